@@ -1,0 +1,176 @@
+"""Portable explicit SIMD for kernels: loads, stores and lane-wise functions on `Vector`s.
+
+Arrays are contiguous, of real or integer type (view a complex array as reals), and indexed flat.
+Lane counts are compile-time constants. Under `NUMBA_BOUNDSCHECK=1` loads and stores are checked.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from fastqm_kernels.vector_type import Vector, broadcast, call_llvm, common, compare, shuffle
+
+LINE = 64
+"""Bytes in a cache line, and in the vector that `load` returns."""
+
+
+def _address(context: Any, builder: Any, sig: Any, args: Any, vector: Vector) -> Any:
+    array = context.make_array(sig.args[0])(context, builder, args[0])
+    if context.enable_boundscheck:
+        for index in (args[1], builder.add(args[1], args[1].type(vector.lanes - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    pointer = builder.gep(array.data, [args[1]])
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
+
+
+def _load(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, sig, args, sig.return_type), align=1)
+
+
+def _line(array: Any) -> Vector:
+    return Vector(array.dtype, 8 * LINE // array.dtype.bitwidth)
+
+
+@intrinsic
+def load(typer: Any, array: Any, index: Any) -> Any:
+    """The 64 bytes from `array[index]` on: 8 doubles, 16 floats, ..."""
+    return _line(array)(array, types.intp), _load
+
+
+@intrinsic(prefer_literal=True)
+def load_lanes(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """`array[index : index + lanes]` as a vector."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    return Vector(array.dtype, lanes.literal_value)(array, types.intp, lanes), _load
+
+
+@intrinsic
+def load_like(typer: Any, array: Any, index: Any, like: Any) -> Any:
+    """As many elements from `array[index]` on as the vector `like` has lanes."""
+    return Vector(array.dtype, like.lanes)(array, types.intp, like), _load
+
+
+@intrinsic
+def store(typer: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write `vector` from `array[index]` on."""
+    if vector.dtype != array.dtype:
+        return None
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, sig, args, vector), align=1)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
+def splat(typer: Any, like: Any, value: Any) -> Any:
+    """`value` in every lane of a vector like `like`: a vector, or an array as `load` reads it."""
+    vector = like if isinstance(like, Vector) else _line(like)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return broadcast(context, builder, args[1], sig.args[1], vector)
+
+    return vector(like, value), emit
+
+
+@intrinsic
+def width(typer: Any, like: Any) -> Any:
+    """The number of lanes of a vector, or of what `load` reads from an array."""
+    vector = like if isinstance(like, Vector) else _line(like)
+    return types.intp(like), lambda context, *_: context.get_constant(types.intp, vector.lanes)
+
+
+@intrinsic
+def total(typer: Any, vector: Any) -> Any:
+    """The sum of the lanes, whose number is a power of two."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        add = builder.fadd if isinstance(vector.dtype, types.Float) else builder.add
+        value = args[0]
+        while (lanes := value.type.count) > 1:
+            low = shuffle(builder, value, value, list(range(lanes // 2)))
+            value = add(low, shuffle(builder, value, value, list(range(lanes // 2, lanes))))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def where(typer: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes where `mask` holds and `other` elsewhere; one may be a scalar."""
+    vector: Any = common(chosen, other)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        pair = (broadcast(context, builder, args[i], sig.args[i], vector) for i in (1, 2))
+        return builder.select(args[0], *pair)
+
+    return vector(mask, chosen, other), emit
+
+
+def _extreme(symbol: str, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.select(compare(builder, symbol, vector.dtype, *args), *args)
+
+    return vector(vector, vector), emit
+
+
+@intrinsic
+def minimum(typer: Any, left: Any, right: Any) -> Any:
+    """The lane-wise minimum of two vectors."""
+    return _extreme("<", left)
+
+
+@intrinsic
+def maximum(typer: Any, left: Any, right: Any) -> Any:
+    """The lane-wise maximum of two vectors."""
+    return _extreme(">", left)
+
+
+@intrinsic(prefer_literal=True)
+def swap_lanes(typer: Any, vector: Any, mask: Any) -> Any:
+    """Lane i takes lane `i ^ mask`. The constant mask 1 swaps real and imaginary parts."""
+    if not isinstance(mask, types.IntegerLiteral):
+        return None
+    order = [lane ^ mask.literal_value for lane in range(vector.lanes)]
+    return vector(vector, mask), lambda _, builder, sig, args: shuffle(
+        builder, args[0], args[0], order
+    )
+
+
+@intrinsic
+def popcount(typer: Any, value: Any) -> Any:
+    """The number of set bits of an integer, or of each lane."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        if isinstance(value, Vector):
+            return call_llvm(builder, "ctpop", args[0].type, args[0])
+        return builder.ctpop(args[0])
+
+    kind = value if isinstance(value, Vector) else types.int64
+    return kind(kind), emit
+
+
+@intrinsic
+def trailing_zeros(typer: Any, value: Any) -> Any:
+    """The position of the lowest set bit of an integer; 64 for zero."""
+    return types.int64(types.int64), lambda _, builder, sig, args: builder.cttz(
+        args[0], cgutils.false_bit
+    )
+
+
+@intrinsic
+def prefetch(typer: Any, array: Any, index: Any) -> Any:
+    """Start moving `array[index]` into the cache. An index out of bounds is harmless."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        pointer = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(2), word(1)])  # read, level 2, data
+
+    return types.void(array, types.intp), emit
