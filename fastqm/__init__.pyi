@@ -1,0 +1,6 @@
+from ._errors import ConvergenceError as ConvergenceError
+from ._operator import Operator as Operator
+from ._threads import get_threads as get_threads
+from ._threads import set_threads as set_threads
+
+__version__: str

@@ -1,0 +1,105 @@
+"""The base of every fastqm operator: a SciPy LinearOperator with a fused product."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from fastqm import _checks, _memory, _vectors
+
+
+class Operator(LinearOperator):
+    """A square, matrix-free operator.
+
+    A subclass defines `to_sparse` and either `_product` or, to fuse the vector updates of a solver
+    into its own loops, `_apply`. One that is not Hermitian also defines `_adjoint`.
+    """
+
+    hermitian: bool = True
+    """Whether the operator equals its adjoint."""
+
+    def __init__(self, size: int, dtype: DTypeLike) -> None:
+        super().__init__(np.dtype(dtype), (size, size))
+
+    def apply(
+        self, x: ArrayLike, out: NDArray | None = None, *, a: float = 1.0, c: float = 0.0
+    ) -> NDArray:
+        """Return `out = a * (H @ x) + c * out`, for real a and c, reusing the buffer `out`."""
+        a, c = _checks.real("a", a), _checks.real("c", c)
+        size = self.shape[0]
+        x = _checks.vector("x", x, size, finite=False)
+        dtype = np.result_type(self.dtype, x.dtype)
+        if out is None:
+            if c != 0:
+                raise ValueError(f"c={c} scales the contents of out; pass out as well")
+            _memory.require(size * dtype.itemsize, "H @ x", "pass an existing buffer as out")
+            out = _memory.empty(size, dtype)
+        else:
+            _check_output(out, x, dtype)
+        self._apply(x.astype(out.dtype, copy=False), out, a, c, 0.0)
+        return out
+
+    def to_sparse(self) -> scipy.sparse.csr_array:
+        """The matrix, in compressed sparse rows."""
+        raise NotImplementedError
+
+    def to_dense(self) -> NDArray:
+        """The matrix, as a NumPy array."""
+        self._require_dense()
+        return self.to_sparse().toarray()
+
+    def _require_dense(self) -> None:
+        size = self.shape[0]
+        way_out = "use the operator as it is (H @ x, eigensolve) or to_sparse()"
+        _memory.require(size**2 * self.dtype.itemsize, f"a dense {size} x {size} matrix", way_out)
+
+    def _product(self, x: NDArray) -> NDArray:
+        """H x, for an x as `_apply` takes it."""
+        raise NotImplementedError
+
+    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        """Set y = a (H - shift) x + c y and return Re <x, y>. With c = 0, y is not read.
+
+        Nothing is checked: x and y are flat, contiguous, apart in memory, and share a dtype that
+        is complex if the operator is and at least as precise.
+        """
+        product = np.ascontiguousarray(self._product(x), x.dtype).reshape(x.size)
+        return _vectors.finish_product(product, x, y, a, c, shift)
+
+    def _preconditioner(self) -> Callable[..., Any] | None:
+        """For stiff operators, an approximate inverse that `eigensolve` then uses."""
+        return None
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        return self.apply(x)
+
+    def _matmat(self, columns: NDArray) -> NDArray:
+        columns = _checks.array("x", columns, finite=False)
+        result = np.empty(columns.shape[::-1], np.result_type(self.dtype, columns.dtype))
+        for column, out in zip(columns.T, result, strict=True):
+            self.apply(column, out)
+        return result.T
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        return self._adjoint().apply(x)
+
+    def _adjoint(self) -> "Operator":
+        if not self.hermitian:
+            raise NotImplementedError(f"{type(self).__name__} has no adjoint")
+        return self
+
+
+def _check_output(out: Any, x: NDArray, dtype: np.dtype) -> None:
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, got {type(out).__name__}")
+    if out.shape != x.shape:
+        raise ValueError(f"out must have shape {x.shape}, got {out.shape}")
+    if out.dtype.char not in "fdFD" or not out.dtype.isnative or not np.can_cast(dtype, out.dtype):
+        raise TypeError(f"out must have dtype {dtype} to hold the product, got {out.dtype}")
+    if not out.flags.carray:
+        raise ValueError("out must be contiguous and writable; make it with numpy.empty")
+    if np.may_share_memory(out, x):
+        raise ValueError("out overlaps x, which the product still reads; use a separate buffer")

@@ -1,0 +1,75 @@
+"""What a benchmark is: one job, done by fastqm and by its rivals in the same run."""
+
+import importlib
+import importlib.util
+import pkgutil
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastqm.bench import cases
+
+Job = Callable[[], Any]
+"""The timed call. It returns its answer as an array or a number."""
+
+
+@dataclass(frozen=True)
+class Rival:
+    name: str
+    prepare: Callable[[], Job]
+    """Untimed set-up, which imports the rival's package and returns the timed call."""
+    target: float | None = None
+    """The least acceptable value of (the rival's time) / (fastqm's time)."""
+    needs: str | None = None
+    """The module without which this rival is skipped."""
+    tolerance: float | None = 1e-9
+    """How far answers may differ, relative to their largest entry; None for a mere yardstick."""
+
+    @property
+    def installed(self) -> bool:
+        return self.needs is None or importlib.util.find_spec(self.needs) is not None
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    prepare: Callable[[], Job]
+    rivals: tuple[Rival, ...]
+    quick: bool = False
+    """Whether the case is small enough for the default run: about a second, rivals included."""
+
+
+def all_cases() -> dict[str, list[Case]]:
+    """The cases of every topic."""
+    names = [module.name for module in pkgutil.iter_modules(cases.__path__)]
+    return {name: importlib.import_module(f"{cases.__name__}.{name}").CASES for name in names}
+
+
+def best_time(job: Job, seconds: float = 1.0) -> tuple[float, Any]:
+    """The shortest time of `job` over repeats that fill `seconds`, and its first answer.
+
+    The first call may compile or load code, so it counts only if it is too long for that to matter.
+    """
+    start = time.perf_counter()
+    answer = job()
+    first = time.perf_counter() - start
+    answer = np.array(answer)
+    times = [first] if first > 10 * seconds else []
+    while sum(times) < seconds:
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times), answer
+
+
+def check_answers(case: Case, ours: Any, rival: Rival, theirs: Any) -> None:
+    """Raise unless both sides computed the same thing."""
+    if rival.tolerance is None:
+        return
+    same_shape = np.shape(ours) == np.shape(theirs)
+    error = np.max(np.abs(ours - theirs)) / np.max(np.abs(theirs)) if same_shape else np.inf
+    if not error <= rival.tolerance:
+        raise ValueError(f"{case.name}: the answer of {rival.name} differs by {error:.1e}")

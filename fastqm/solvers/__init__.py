@@ -1,0 +1,1 @@
+"""Iterative solvers. They know an operator only by its products with vectors."""
