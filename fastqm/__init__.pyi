@@ -5,3 +5,4 @@ from ._threads import set_threads as set_threads
 from .angular import spin_matrices as spin_matrices
 
 __version__: str
+from .box import Box as Box

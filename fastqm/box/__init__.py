@@ -1,0 +1,8 @@
+"""Motion in a box: grids, Hamiltonians, propagators, condensates and Wigner functions.
+
+The public names are listed in `__init__.pyi`; each is imported when it is first used.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+from ._grid import Box as Box

@@ -1,0 +1,68 @@
+"""Checks of what users put on a grid: boxes, potentials and states."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastqm import _checks
+
+if TYPE_CHECKING:
+    from fastqm.box._grid import Box
+
+Field = ArrayLike | Callable[..., Any]
+"""Values on the grid, or a function of the broadcast coordinates that gives them."""
+
+
+def sample(
+    name: str, field: Field | None, box: "Box", *extra: float, complex_ok: bool = False
+) -> NDArray:
+    """`field(x, ..., *extra)` as a read-only, broadcast array of shape `box.shape`; None is zero.
+
+    The result may be a view of the caller's array: copy it to keep it.
+    """
+    if callable(field):
+        field = field(*box.coordinates, *extra)
+        if field is None:
+            raise TypeError(f"{name} must return its values on the grid, but it returned None")
+    values = _checks.array(name, 0.0 if field is None else field)
+    if values.dtype.kind == "c" and not complex_ok:
+        if values.imag.any():
+            raise ValueError(f"{name} must be real here; only split_step takes an absorbing part")
+        values = values.real
+    if values.shape in ((box.size,), (box.size, 1)):
+        values = values.reshape(box.shape)
+    fits = all(size in (1, n) for size, n in zip(values.shape, box.shape, strict=False))
+    if values.ndim not in (0, box.ndim) or not fits:
+        raise ValueError(
+            f"{name} must have one value per grid point, shape {box.shape}, got {values.shape}"
+        )
+    return np.broadcast_to(values.astype(np.result_type(values, float), copy=False), box.shape)
+
+
+def on_grid(name: str, state: ArrayLike, box: "Box", levels: int | None = None) -> NDArray:
+    """A flat or grid-shaped state, as an array of shape `(*box.shape, levels)`.
+
+    `levels` counts the spin components; by default the state's size decides.
+    """
+    values = _checks.array(name, state)
+    count = max(values.size // box.size, 1) if levels is None else levels
+    size, shape = box.size * count, (*box.shape, count)
+    if values.shape not in (shape, (box.size, count), (size,), (size, 1)) and (
+        count > 1 or values.shape != box.shape
+    ):
+        expected = shape if count > 1 and levels else box.shape
+        raise ValueError(
+            f"{name} must have shape {expected} or be flat with {np.prod(expected)} entries, "
+            f"got shape {values.shape}"
+        )
+    return values.reshape(shape)
+
+
+def per_axis(name: str, value: Any, ndim: int, check: Callable[[str, Any], Any]) -> tuple:
+    """One checked number for each axis, from a sequence or from one number for all."""
+    entries = list(value) if np.iterable(value) and not isinstance(value, str) else [value] * ndim
+    if len(entries) != ndim:
+        raise ValueError(f"{name} must be one number or {ndim}, one per axis, got {value!r}")
+    return tuple(check(name, entry) for entry in entries)

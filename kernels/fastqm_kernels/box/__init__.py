@@ -1,0 +1,1 @@
+"""Kernels for wavefunctions on a grid."""
