@@ -21,6 +21,9 @@ class Operator(LinearOperator):
     hermitian: bool = True
     """Whether the operator equals its adjoint."""
 
+    _distributed = False
+    """Whether vectors are split over MPI ranks, with `shape` that of the local part."""
+
     def __init__(self, size: int, dtype: DTypeLike) -> None:
         super().__init__(np.dtype(dtype), (size, size))
 
@@ -68,6 +71,10 @@ class Operator(LinearOperator):
         """
         product = np.ascontiguousarray(self._product(x), x.dtype).reshape(x.size)
         return _vectors.finish_product(product, x, y, a, c, shift)
+
+    def _reduce(self, value: Any) -> Any:
+        """The sum of a number or array over all processes that share the vectors."""
+        return value
 
     def _preconditioner(self) -> Callable[..., Any] | None:
         """For stiff operators, an approximate inverse that `eigensolve` then uses."""
