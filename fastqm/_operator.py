@@ -1,6 +1,7 @@
 """The base of every fastqm operator: a SciPy LinearOperator with a fused product."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,14 @@ class Operator(LinearOperator):
     _distributed = False
     """Whether vectors are split over MPI ranks, with `shape` that of the local part."""
 
+    _offset = 0
+    """The global index at which the local part starts."""
+
+    _ways_to_shrink = "use a smaller problem"
+
     def __init__(self, size: int, dtype: DTypeLike) -> None:
         super().__init__(np.dtype(dtype), (size, size))
+        self._dimension = self._largest_part = size  # over all ranks
 
     def apply(
         self, x: ArrayLike, out: NDArray | None = None, *, a: float = 1.0, c: float = 0.0
@@ -75,6 +82,18 @@ class Operator(LinearOperator):
     def _reduce(self, value: Any) -> Any:
         """The sum of a number or array over all processes that share the vectors."""
         return value
+
+    def _workspace(self) -> int:
+        """The bytes that products will need, beyond x and y and what is held already."""
+        return 2 * self.shape[0] * self.dtype.itemsize
+
+    def _storable(self) -> int:
+        """The bytes that the operator could put to use to make its products faster."""
+        return 0
+
+    def _storing(self, size: int) -> AbstractContextManager[None]:
+        """A context within which the operator may hold `size` such bytes."""
+        return nullcontext()
 
     def _preconditioner(self) -> Callable[..., Any] | None:
         """For stiff operators, an approximate inverse that `eigensolve` then uses."""

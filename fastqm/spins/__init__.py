@@ -1,0 +1,1 @@
+"""Spin lattices: the term algebra, operators and the standard models."""

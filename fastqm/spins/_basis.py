@@ -1,0 +1,105 @@
+"""The states of a spin lattice: the full Kronecker space, and what every sector of it offers."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from fastqm import _checks, _memory
+from fastqm.spins._elements import full_matrix
+from fastqm.spins._ladders import LadderProduct
+from fastqm.spins._pauli import as_masks
+from fastqm.spins._strings import Strings
+from fastqm.spins._tiling import TiledProduct
+
+if TYPE_CHECKING:
+    from fastqm.sectors._sector import Sector
+
+Product = Callable[[NDArray, NDArray, float, float, float], float]
+"""Sets y = a (H - shift) x + c y, given (x, y, a, c, shift), and returns Re <x, y>."""
+
+
+class Basis:
+    """The space that a spin operator acts in, available as `H.basis`.
+
+    The full space is in Kronecker order: site 0 is slowest, and each site runs from M = +S to -S.
+    """
+
+    sector: "Sector | None" = None
+    """The quantum numbers, or None for the full space."""
+
+    _is_real = True
+
+    def __init__(self, n: int, levels: int) -> None:
+        self.n = n
+        self.spin = (levels - 1) / 2
+        self.dimension = levels**n
+        self._levels = levels
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimension of each site, as `partial_trace` takes it."""
+        return (self._levels,) * self.n
+
+    def expand(self, psi: ArrayLike) -> NDArray:
+        """A state of this basis, or a matrix of such columns, in the full space."""
+        return self._by_columns(self._expand, "psi", psi, self.dimension, self._levels**self.n)
+
+    def project(self, full: ArrayLike) -> NDArray:
+        """The part of a full-space state, or of each column, in this basis; not renormalised."""
+        return self._by_columns(self._project, "full", full, self._levels**self.n, self.dimension)
+
+    def __repr__(self) -> str:
+        space = self.sector or "full space"
+        return f"Basis(n={self.n}, spin={self.spin:g}, {space}, dimension {self.dimension:,})"
+
+    def _by_columns(self, convert: Any, name: str, value: ArrayLike, old: int, new: int) -> NDArray:
+        states = _checks.array(name, value)
+        if states.ndim not in (1, 2) or len(states) != old:
+            raise ValueError(f"{name} must have length {old}, got shape {states.shape}")
+        dtype = states.dtype if self._is_real else np.result_type(states.dtype, np.complex64)
+        needed = new * (states.size // old) * dtype.itemsize
+        way_out = "expect, correlations and entanglement work without expanding the state"
+        _memory.require(needed, f"a state of dimension {new:,}", way_out)
+        result = np.zeros((new, *states.shape[1:]), dtype)
+        convert(states.reshape(old, -1), result.reshape(new, -1))
+        return result
+
+    def _expand(self, states: NDArray, out: NDArray) -> None:
+        out[:] = states
+
+    def _project(self, states: NDArray, out: NDArray) -> None:
+        out[:] = states
+
+    def _check(self, strings: Strings) -> None:
+        """Raise unless the operator maps this space into itself."""
+
+    def _product(self, strings: Strings, dtype: np.dtype) -> Product:
+        if self._levels == 2:
+            return TiledProduct(as_masks(strings, self.n), self.n, dtype)
+        return LadderProduct(strings, self.n, self._levels, dtype)
+
+    def _matrix(self, strings: Strings, dtype: np.dtype) -> scipy.sparse.csr_array:
+        return full_matrix(strings, self.n, self._levels, dtype)
+
+    def _workspace(self) -> int:
+        """The bytes of the tables that are still to be built."""
+        return 0
+
+
+def lattice_size(n: Any, spin: Any, in_sector: bool) -> tuple[int, int]:
+    """The checked number of sites and of levels per site."""
+    n, levels = _checks.integer("n", n, 1), _checks.doubled("spin", spin) + 1
+    if levels < 2:
+        raise ValueError(f"spin must be 0.5, 1, 1.5, ..., got {spin}")
+    most = 63 // (levels - 1).bit_length()
+    if in_sector and n > most:
+        raise ValueError(f"n must be at most {most} in a sector of spin {spin}, got {n}")
+    if not in_sector and (n > 62 or levels**n >= 2**63):
+        raise MemoryError(
+            f"one state of n={n} spins needs 8 x {levels}^{n} bytes but "
+            f"{_memory.format_size(_memory.available())} is free; use fewer sites or a sector"
+        )
+    return n, levels

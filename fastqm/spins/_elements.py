@@ -1,0 +1,58 @@
+"""The matrix of a spin operator in the full space, built with NumPy."""
+
+from collections import defaultdict
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from fastqm import _memory
+from fastqm.spins._pauli import as_masks
+from fastqm.spins._strings import Strings, as_ladders, row_elements
+
+
+def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy.sparse.csr_array:
+    size = levels**n
+    by_move: dict[int, list] = defaultdict(list)  # terms that reach the same column add up
+    if levels == 2:
+        for (flip, sign), value in as_masks(strings, n).items():
+            by_move[flip].append((sign, value))
+    else:
+        for string, value in as_ladders(strings).items():
+            by_move[sum(q * levels ** (n - 1 - site) for site, q, _ in string)].append(
+                (string, value)
+            )
+    index = np.dtype(np.int32 if size * (len(by_move) + 1) < 2**31 else np.int64)
+    needed = size * (len(by_move) * (2 * dtype.itemsize + 2 * index.itemsize + 1) + 48)
+    _memory.require(needed, "to_sparse()", "use the operator as it is: H @ x needs no matrix")
+
+    rows = np.arange(size, dtype=index)
+    columns = np.empty((len(by_move), size), index)
+    values = np.zeros(columns.shape, dtype)
+    for column, total, (move, parts) in zip(columns, values, by_move.items(), strict=True):
+        column[:] = rows ^ move if levels == 2 else rows + move
+        for part, value in parts:
+            elements = _signs(rows, part) if levels == 2 else _products(part, n, levels)
+            total += (value if dtype.kind == "c" else value.real) * elements
+    present = values.T != 0
+    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(index)
+    matrix = scipy.sparse.csr_array((values.T[present], columns.T[present], starts), (size, size))
+    matrix.sort_indices()
+    return matrix
+
+
+def profile(string: tuple, sites: range, levels: int) -> NDArray:
+    """The element of a ladder product in each row of the space of `sites`."""
+    factors = {site: row_elements(q, p, levels) for site, q, p in string}
+    result = np.ones(1)
+    for site in reversed(sites):
+        result = np.outer(factors.get(site, np.ones(levels)), result).ravel()
+    return result
+
+
+def _products(string: tuple, n: int, levels: int) -> NDArray:
+    return profile(string, range(n), levels)
+
+
+def _signs(rows: NDArray, mask: int) -> NDArray:
+    return 1.0 - 2.0 * (np.bitwise_count(rows & mask) & 1)

@@ -1,0 +1,135 @@
+"""Any sum of products of spin operators, as a matrix-free LinearOperator."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import DTypeLike, NDArray
+
+from fastqm import _checks, _memory
+from fastqm._operator import Operator
+from fastqm.spins import _strings
+from fastqm.spins._basis import Basis, Product, lattice_size
+from fastqm.spins._terms import Terms, as_terms
+
+if TYPE_CHECKING:
+    from fastqm.sectors._sector import Sector
+
+
+class SpinOperator(Operator):
+    """The operator `terms` on n spins, in the full space or in a symmetry sector.
+
+    sector: a `Sector`; "ground" for the smallest one that provably holds a ground state; or the
+        `basis` of another operator, which is then shared instead of built again.
+    dtype: the precision, float64 or float32. The operator is complex if its matrix is.
+
+    >>> import fastqm as fq
+    >>> fq.SpinOperator(fq.sp(0) * fq.sm(1) + fq.sz(1), 2).to_dense()
+    array([[ 0.5,  0. ,  0. ,  0. ],
+           [ 0. , -0.5,  1. ,  0. ],
+           [ 0. ,  0. ,  0.5,  0. ],
+           [ 0. ,  0. ,  0. , -0.5]])
+    """
+
+    _ways_to_shrink = "use a smaller symmetry sector, single precision or fewer sites"
+
+    def __init__(
+        self,
+        terms: Terms | complex,
+        n: int,
+        *,
+        spin: float = 0.5,
+        sector: "Sector | Basis | str | None" = None,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        n, levels = lattice_size(n, spin, sector is not None)
+        self.terms = as_terms("terms", terms)
+        self._strings = _strings.normal_form(self.terms, n, levels)
+        self.hermitian = all(value.imag == 0 for value in self._strings.values())
+        self.basis = _basis_for(sector, self._strings, n, levels)
+        self.basis._check(self._strings)
+        real = _checks.precision(dtype)
+        is_real = self.basis._is_real and _strings.is_real(self._strings)
+        super().__init__(self.basis.dimension, real if is_real else real.char.upper())
+        self._products: dict[np.dtype, Product] = {}
+        self._conjugate: SpinOperator | None = None
+
+    def trace(self) -> complex:
+        """The trace, a float if the operator is Hermitian."""
+        if self.basis.sector is None:
+            levels, total = self.basis._levels, 0j
+            for string, value in self._strings.items():
+                if not any(q or p % 2 for _, q, p in string):
+                    means = (_strings.row_elements(0, p, levels).mean() for _, _, p in string)
+                    total += value * math.prod(means) * self.shape[0]
+        else:
+            total = self._in_sector().trace()
+        return float(total.real) if self.hermitian else complex(total)
+
+    def to_sparse(self) -> scipy.sparse.csr_array:
+        return self.basis._matrix(self._strings, self.dtype)
+
+    def store(self, max_memory: int | str | None = None) -> int:
+        """Keep up to `max_memory` of a sector's matrix for later products; return the bytes kept.
+
+        Left alone, an operator that is applied repeatedly takes up to a quarter of the free memory.
+        `store(0)` keeps it matrix-free. The full space never stores: its kernel is faster without.
+        """
+        budget = _memory.budget(max_memory) * (9 if max_memory is None else 10) // 10
+        return 0 if self.basis.sector is None else self._in_sector().store(budget)
+
+    def __repr__(self) -> str:
+        return f"<SpinOperator, {self.dtype}, in {self.basis}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_products": {}, "_conjugate": None}
+
+    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        return self._product_for(x.dtype)(x, y, float(a), float(c), float(shift))
+
+    def _product_for(self, dtype: np.dtype) -> Product:
+        if self.basis.sector is not None:
+            dtype = self.dtype  # one table, and one stored matrix, serve all vectors
+        if dtype not in self._products:
+            self._products[dtype] = self.basis._product(self._strings, dtype)
+        return self._products[dtype]
+
+    def _in_sector(self) -> Any:
+        return self._product_for(self.dtype)
+
+    def _adjoint(self) -> "SpinOperator":
+        if self.hermitian:
+            return self
+        if self._conjugate is None:
+            self._conjugate = self._like(self.terms.adjoint(), self.basis)
+        return self._conjugate
+
+    def _like(self, terms: Terms, sector: "Sector | Basis | str | None") -> "SpinOperator":
+        n, spin = self.basis.n, self.basis.spin
+        return SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype)
+
+    def _workspace(self) -> int:
+        return self.basis._workspace()
+
+    def _storable(self) -> int:
+        return 0 if self.basis.sector is None else self._in_sector().storable()
+
+    @contextlib.contextmanager
+    def _storing(self, size: int) -> Iterator[None]:
+        with self._in_sector().storing(size) if self.basis.sector else contextlib.nullcontext():
+            yield
+
+
+def _basis_for(sector: Any, strings: _strings.Strings, n: int, levels: int) -> Basis:
+    if sector is None:
+        return Basis(n, levels)
+    if isinstance(sector, Basis):
+        if (sector.n, sector._levels) != (n, levels):
+            raise ValueError(f"sector is {sector}, which does not have this n and spin")
+        return sector
+    from fastqm.sectors._choice import sector_basis
+
+    return sector_basis(sector, strings, n, levels)

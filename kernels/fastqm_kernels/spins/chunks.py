@@ -1,0 +1,95 @@
+"""A chunk: as many amplitudes as fit in the vector registers with room to spare."""
+
+from typing import Any
+
+import llvmlite.binding
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from fastqm_kernels.simd import LINE
+from fastqm_kernels.vector_type import Vector, broadcast, shuffle
+
+
+def _has_wide_registers() -> bool:
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = llvmlite.binding.get_host_cpu_features().flatten()
+    return "+avx512f" in features
+
+
+CHUNK = 512 if _has_wide_registers() else 256
+"""Bytes in a chunk: 8 AVX-512, 8 AVX2 or 16 NEON registers."""
+
+
+def _chunk(array: Any) -> Vector:
+    return Vector(array.dtype, 8 * CHUNK // array.dtype.bitwidth)
+
+
+@intrinsic
+def zero_chunk(typer: Any, array: Any) -> Any:
+    """A chunk of zeros with the element type of `array`."""
+    chunk = _chunk(array)
+    return chunk(array), lambda context, *_: context.get_value_type(chunk)(None)
+
+
+@intrinsic
+def load_flipped(typer: Any, array: Any, index: Any) -> Any:
+    """The chunk whose lane i is `array[index ^ i]`.
+
+    Bits of the index that pick a cache line go into the addresses. Those within a line select one
+    of a few constant shuffles, which every instruction set has.
+    """
+    chunk, lines = _chunk(array), CHUNK // LINE
+    lanes = chunk.lanes // lines
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        data, index = context.make_array(array)(context, builder, args[0]), args[1]
+        if context.enable_boundscheck:
+            last = builder.or_(index, index.type(chunk.lanes - 1))
+            cgutils.do_boundscheck(context, builder, last, data.nitems)
+        line = context.get_value_type(Vector(array.dtype, lanes)).as_pointer()
+        first = builder.and_(index, index.type(-lanes))
+        starts = [builder.xor(first, index.type(i * lanes)) for i in range(lines)]
+        pointers = [builder.bitcast(builder.gep(data.data, [at]), line) for at in starts]
+        parts = [builder.load(pointer, align=1) for pointer in pointers]
+        while len(parts) > 1:
+            both = list(range(2 * parts[0].type.count))
+            parts = [shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+        loaded, entry, done = parts[0], builder.block, builder.append_basic_block()
+        switch = builder.switch(builder.and_(index, index.type(lanes - 1)), done)
+        outcomes = [(loaded, entry)]
+        for mask in range(1, lanes):
+            case = builder.append_basic_block()
+            switch.add_case(ir.Constant(index.type, mask), case)
+            builder.position_at_end(case)
+            order = [lane ^ mask for lane in range(chunk.lanes)]
+            outcomes.append((shuffle(builder, loaded, loaded, order), case))
+            builder.branch(done)
+        builder.position_at_end(done)
+        result = builder.phi(loaded.type)
+        for outcome in outcomes:
+            result.add_incoming(*outcome)
+        return result
+
+    return chunk(array, types.intp), emit
+
+
+@intrinsic
+def add_single_flips(typer: Any, result: Any, chunk: Any, fields: Any) -> Any:
+    """`result[i] + sum_b fields[b] chunk[i ^ 2^b]` over the bits b of a lane number."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        total, data = args[0], context.make_array(fields)(context, builder, args[2]).data
+        for bit in range(chunk.lanes.bit_length() - 1):
+            field = builder.load(builder.gep(data, [ir.IntType(32)(bit)]))
+            field = broadcast(context, builder, field, fields.dtype, chunk)
+            order = [lane ^ (1 << bit) for lane in range(chunk.lanes)]
+            term = builder.fmul(
+                field, shuffle(builder, args[1], args[1], order), flags=["contract"]
+            )
+            total = builder.fadd(total, term, flags=["contract"])
+        return total
+
+    return chunk(result, chunk, fields), emit

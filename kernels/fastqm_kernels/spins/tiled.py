@@ -1,0 +1,140 @@
+"""Spin-1/2 operators in the full space, as sums of real Pauli strings.
+
+A string flips the bits `flip` of the index s and has a sign given by the parity of some bits of s.
+Strings with one `flip` are merged into *hops*, rows (flip, z0, z1) whose coefficient is one of four
+values, picked by the parities of s & z0 and s & z1:
+
+    y[s] += value[parity(s & z0) + 2 parity(s & z1)] x[s ^ flip]
+
+The index advances a chunk at a time. A hop that leaves the bits within a chunk alone has scalar
+values; a *lane hop* has a chunk for each value. A complex vector is a real one with one more bit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm_kernels.jit import inline, kernel
+from fastqm_kernels.simd import (
+    load,
+    load_like,
+    popcount,
+    prefetch,
+    splat,
+    store,
+    total,
+    where,
+    width,
+)
+from fastqm_kernels.spins.chunks import add_single_flips, load_flipped, zero_chunk
+
+_AHEAD = 8  # chunks between a prefetch and its use
+
+
+class Sweep(NamedTuple):
+    """One pass over the vectors, tile by tile."""
+
+    offsets: NDArray
+    """Where each chunk of a tile starts, relative to the tile."""
+    corners: NDArray
+    """Where each tile starts."""
+    gathered: bool
+    """Whether a tile is copied into a buffer, to which the flips then refer. Its rows lie a power
+    of two apart in the vector, where they would evict each other from the cache."""
+    reach: int
+    """How far ahead the cached flips look when tiles are read in place."""
+    hops: NDArray
+    values: NDArray
+    lane_hops: NDArray
+    lane_values: NDArray
+    fields: NDArray
+    """The transverse field on each bit within a chunk, which needs no load at all; or empty."""
+    signs: NDArray
+    """Masks of the diagonal strings that are constant over a chunk, padded to a multiple of 8."""
+    energies: NDArray
+    """Their coefficients."""
+
+
+@kernel
+def apply_tiles(
+    start: int,
+    stop: int,
+    sweep: Sweep,
+    x: NDArray,
+    y: NDArray,
+    a: float,
+    c: float,
+    shift: float,
+) -> float:
+    """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them."""
+    offsets, corners, gathered, reach, hops, values, lane_hops, lane_values = sweep[:8]
+    fields, signs, energies = sweep[8:]
+    zero = zero_chunk(x)
+    lanes, chunks = width(zero), offsets.size
+    tile = chunks * lanes
+    buffer = _aligned(2 * tile if gathered else 0, x)
+    source = buffer if gathered else x
+    if gathered:
+        for j in range(chunks):
+            store(
+                buffer,
+                start % 2 * tile + j * lanes,
+                load_like(x, corners[start] + offsets[j], zero),
+            )
+
+    overlap = 0.0
+    for t in range(start, stop):
+        corner, following = corners[t], corners[min(t + 1, stop - 1)]
+        for j in range(chunks):
+            s = corner + offsets[j]
+            here = t % 2 * tile + j * lanes if gathered else s
+
+            # Memory traffic for later chunks overlaps with the arithmetic for this one.
+            ahead = offsets[(j + _AHEAD) & (chunks - 1)]
+            next_x = following + ahead if gathered else s + reach + _AHEAD * lanes
+            for line in range(0, lanes, width(x)):
+                prefetch(x, next_x + line)
+                prefetch(y, (corner if j + _AHEAD < chunks else following) + ahead + line)
+            if gathered:
+                store(buffer, here ^ tile, load_like(x, following + offsets[j], zero))
+
+            own = load_like(source, here, zero)
+            result = (_energy(s, signs, energies) - shift) * own
+            if fields.size:
+                result = add_single_flips(result, own, fields)
+            for h in range(lane_hops.shape[0]):
+                value = load_like(lane_values, (4 * h + _pick(s, lane_hops, h)) * lanes, zero)
+                result += value * load_flipped(source, here ^ lane_hops[h, 0])
+            for h in range(hops.shape[0]):
+                scalar = values[np.uintp(4 * h + _pick(s, hops, h))]
+                flip = hops[h, 0] * (scalar != 0)  # a hop that vanishes reads nothing new
+                result += scalar * load_like(source, here ^ flip, zero)
+
+            result *= a
+            if c != 0:
+                result += c * load_like(y, s, zero)
+            store(y, s, result)
+            overlap += total(result * own)
+    return overlap
+
+
+@inline
+def _pick(s: int, hops: NDArray, h: int) -> int:
+    return (popcount(s & hops[h, 1]) & 1) + 2 * (popcount(s & hops[h, 2]) & 1)
+
+
+@inline
+def _energy(s: int, signs: NDArray, energies: NDArray) -> Any:
+    result = splat(energies, 0)
+    for i in range(0, signs.size, 8):
+        odd = (popcount(load(signs, i) & s) & 1) == 1
+        result = where(odd, result - load(energies, i), result + load(energies, i))
+    return total(result)
+
+
+@inline
+def _aligned(size: int, like: NDArray) -> NDArray:
+    raw = np.empty(size + width(like), like.dtype)
+    first = (-np.intp(raw.ctypes.data) // raw.itemsize) % width(like)
+    return raw[first : first + size]
