@@ -1,0 +1,160 @@
+"""Save a `Search` now and then, and on Ctrl-C, so that the same call can resume it.
+
+A checkpoint is an uncompressed .npz archive; docs/formats.md lists its entries.
+"""
+
+import contextlib
+import glob
+import signal
+import threading
+import time
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _files
+from fastqm.solvers._search import Search
+
+_FORMAT, _VERSION = "fastqm checkpoint", 1
+_PIECE = 1 << 24
+_LONGEST_WAIT = 600.0
+
+
+class Checkpoint:
+    def __init__(self, path: _files.PathLike, search: Search) -> None:
+        self.path, self.search = _files.writable("checkpoint", path), search
+        space, recurrence = search.space, search.recurrence
+        self.settings = (
+            f"dimension {space.operator._dimension}, {space.dtype}, k={search.k}, "
+            f"vectors={len(search.states) > 0}, tol={space.tol!r}, seed={space.seed}"
+        )
+        # How H acts on a random vector identifies it, whatever kind of object it is.
+        space.randomize(recurrence.current)
+        space.combine(1 / space.norm(recurrence.current), recurrence.current, 0, recurrence.current)
+        self.probe = np.array(space.measure(recurrence.current, recurrence.previous))
+        space.matvecs = space.draws = 0
+        self._began = time.monotonic()
+        self._due = self._began + 1
+        self._signal: int | None = None
+
+    def resume(self) -> bool:
+        """Load the search from the file, if there is one."""
+        found = self.path.exists()
+        if found:
+            try:
+                with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                    problem = self._mismatch(archive) or self._restore(archive)
+            except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, OSError):
+                problem = "is damaged, cut short or not a fastqm checkpoint"
+            if problem:
+                raise ValueError(
+                    f"checkpoint '{self.path}' {problem}; it was left as it is: "
+                    "name another file, or delete this one to start afresh"
+                )
+        for draft in self.path.parent.glob(f"{glob.escape(self.path.name)}.????????.partial"):
+            draft.unlink(missing_ok=True)  # left by a run that was killed while writing
+        return found
+
+    @contextlib.contextmanager
+    def guarding(self) -> Iterator[None]:
+        """Hold back Ctrl-C and SIGTERM until the step, which works in place, is whole and saved."""
+        previous: dict[int, Any] = {}
+
+        def release() -> None:
+            while previous:
+                signal.signal(*previous.popitem())
+
+        def defer(number: int, frame: Any) -> None:
+            self._signal = number
+            release()  # a second signal acts at once
+
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) not in (None, signal.SIG_IGN):
+                    previous[number] = signal.signal(number, defer)
+        try:
+            yield
+        finally:
+            release()
+
+    def after_step(self) -> None:
+        """Save if it is time: soon at first, then ever more rarely."""
+        now = time.monotonic()
+        if now >= self._due or self._signal or (self.search.done and self.search.converged):
+            self._save()
+            writing = time.monotonic() - now
+            self._due = now + max(min(now - self._began, _LONGEST_WAIT), 10 * writing)
+        if number := self._signal:
+            self._signal = None
+            signal.raise_signal(number)
+
+    def _vectors(self) -> dict[str, NDArray]:
+        search = self.search
+        named = {
+            f"state_{i}": row for i, row in enumerate(search.states[: len(search.energies) + 1])
+        }
+        if not search.done:
+            named |= {"current": search.recurrence.current, "previous": search.recurrence.previous}
+        return named
+
+    def _save(self) -> None:
+        search, space = self.search, self.search.space
+        if not search.converged:  # it is giving up; a later call may have more patience
+            return
+        fields = {
+            "settings": self.settings,
+            "probe": self.probe,
+            "counters": [space.matvecs, space.draws, search.attempts, search.done],
+            "scale": space.scale,
+            "alphas": search.recurrence.alphas,
+            "betas": search.recurrence.betas,
+            "weights": search.weights,
+            "energies": search.energies,
+            "residuals": search.residuals,
+        }
+        try:
+            _files.save_npz(self.path, _FORMAT, _VERSION, fields | self._vectors())
+        except OSError as error:
+            message = f"checkpoint '{self.path}' was not updated ({error}); the solve goes on"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def _mismatch(self, archive: Any) -> str | None:
+        if str(archive["format"]) != _FORMAT:
+            return "is not a fastqm checkpoint"
+        if archive["version"] != _VERSION:
+            return f"has format version {archive['version']} and needs a newer fastqm"
+        if str(archive["settings"]) != self.settings:
+            return f"is for another problem ({archive['settings']}; this is {self.settings})"
+        allowed = min(1e4 * self.search.space.rounding, 1e-7) * np.abs(self.probe).sum()
+        if not np.abs(archive["probe"] - self.probe).max() <= allowed:
+            return "is for another operator"
+        return None
+
+    def _restore(self, archive: Any) -> str | None:
+        search, space = self.search, self.search.space
+        space.matvecs, space.draws, search.attempts, done = archive["counters"].tolist()
+        space.scale, search.done = float(archive["scale"]), bool(done)
+        search.recurrence.alphas = archive["alphas"].tolist()
+        search.recurrence.betas = archive["betas"].tolist()
+        search.energies = archive["energies"].tolist()
+        search.residuals = archive["residuals"].tolist()
+        search.weights = archive["weights"]
+        for name, vector in self._vectors().items():
+            with archive.zip.open(f"{name}.npy") as member:
+                _read_into(member, vector)
+        return None
+
+
+def _read_into(member: Any, vector: NDArray) -> None:
+    """Read an .npy member without a second copy of it in memory. Its checksum is verified."""
+    np.lib.format.read_magic(member)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+    if (shape, dtype) != (vector.shape, vector.dtype):
+        raise ValueError("unexpected array")
+    raw = vector.view(np.uint8)
+    for first in range(0, raw.size, _PIECE):
+        raw[first : first + _PIECE] = np.frombuffer(member.read(_PIECE), np.uint8)

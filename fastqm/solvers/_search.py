@@ -1,0 +1,136 @@
+"""Levels one at a time: plain Lanczos, orthogonal to the states already found.
+
+A Krylov space holds one state of each level. Starting afresh for every state is what gives
+degenerate levels their multiplicity. The same search, run once more, confirms that a set of levels
+from a faster method has no gap in it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm.solvers._recurrence import Recurrence
+from fastqm.solvers._space import Space
+
+_NOISE = 1e-2  # in a user's start vector, which may be orthogonal to the ground state
+_CLEAR = 1e-6  # a lower level would have shown by the time residual / distance is this small
+_COSTLY = 1 << 18  # from this size on, a step takes longer than a test of convergence
+_ATTEMPTS = 8
+
+
+class Search:
+    """A resumable search for the k lowest levels; each `advance` makes one product with H.
+
+    The first pass of the recurrence finds an energy. Its state is a sum over all Lanczos vectors,
+    taken from `archive` if they fit there and otherwise from a second, identical pass.
+    """
+
+    def __init__(self, space: Space, k: int, states: NDArray, archive: int = 0) -> None:
+        self.space, self.k = space, k
+        self.states = states
+        """Found states, then the one in progress: no rows for an energy alone, and k + 1 rows to
+        look for a missed level once there are k."""
+        self.archive = space.empty(archive)
+        self.recurrence = Recurrence(space)
+        self.energies: list[float] = []
+        self.residuals: list[float] = []
+        self.weights = np.empty(0)
+        """The state's weights on the Lanczos vectors; empty during the first pass."""
+        self.estimate = (np.nan, np.inf)
+        self.attempts = 0
+        self.done = False
+        self.converged = True
+
+    @property
+    def locked(self) -> NDArray:
+        return self.states[: len(self.energies)]
+
+    def begin(self, start: NDArray | None = None) -> None:
+        """Start on the next level, from noise or from near `start`."""
+        space, vector = self.space, self.recurrence.current
+        space.randomize(vector)
+        if start is not None:
+            space.combine(1 / space.norm(start), start, _NOISE / space.norm(vector), vector)
+        if self.energies:
+            space.project_out(self.locked, vector)
+        if len(self.states):  # the second pass starts from the same vector
+            space.combine(1, vector, 0, self.states[len(self.energies)])
+        self.attempts = 0
+        self.recurrence.begin()
+
+    def advance(self, last_chance: bool = False) -> None:
+        """Take a step. With `last_chance`, settle for the present accuracy."""
+        if self.weights.size:
+            self._second_pass(last_chance)
+        else:
+            self._first_pass(last_chance)
+
+    def _first_pass(self, last_chance: bool) -> None:
+        space, recurrence = self.space, self.recurrence
+        steps = len(recurrence.alphas)
+        if steps < len(self.archive):
+            space.combine(1 / recurrence.betas[-1], recurrence.current, 0, self.archive[steps])
+        recurrence.step(self.locked)
+        every = 1 + steps // 200 + (3 if space.operator._dimension < _COSTLY else 0)
+        if steps % every and recurrence.betas[-1] > 1e-3 * space.scale and not last_chance:
+            return
+        energy, residual, weights = recurrence.lowest()
+        self.estimate = energy, residual
+        settled = residual <= space.target / 2
+        if len(self.energies) == self.k:
+            distance = energy - max(self.energies)
+            if residual <= _CLEAR * distance or (settled and distance >= -space.target):
+                self.done = True
+                return
+        if not (settled or last_chance):
+            return
+        if not settled:
+            self.converged = False
+        if not len(self.states):
+            self.energies, self.residuals = [energy], [max(residual, space.rounding * space.scale)]
+            self.done = True
+        elif weights.size <= len(self.archive):
+            state = self.states[len(self.energies)]
+            state[:] = 0
+            space.add_rows(weights, self.archive[: weights.size], state)
+            self._finish(last_chance)
+        else:
+            self.weights = weights
+            self._restart()
+
+    def _second_pass(self, last_chance: bool) -> None:
+        recurrence, state = self.recurrence, self.states[len(self.energies)]
+        j = len(recurrence.alphas)
+        factor = self.weights[j] / recurrence.betas[-1]
+        self.space.combine(factor, recurrence.current, 1 if j else 0, state)
+        if j + 1 < self.weights.size:
+            recurrence.step(self.locked)
+        else:
+            self.weights = np.empty(0)
+            self._finish(last_chance)
+
+    def _finish(self, last_chance: bool) -> None:
+        """Measure the new state's true residual; keep the state, or refine it further."""
+        space, work = self.space, self.recurrence.previous
+        state = self.states[len(self.energies)]
+        space.combine(1 / space.project_out(self.locked, state), state, 0, state)
+        energy, residual = space.measure(state, work)
+        # What points along the locked states is their error, which this search cannot reduce.
+        if residual > space.target and space.project_out(self.locked, work) > space.target:
+            self.attempts += 1
+            if self.attempts < _ATTEMPTS and not last_chance:
+                self._restart()
+                return
+            self.converged = False
+        if len(self.energies) < self.k:
+            self.energies.append(energy)
+            self.residuals.append(residual)
+        elif energy < self.energies[highest := int(np.argmax(self.energies))]:
+            self.energies[highest], self.residuals[highest] = energy, residual
+            self.states[highest] = state
+        self.done = len(self.energies) == len(self.states) or not self.converged
+        if not self.done:
+            self.begin()
+
+    def _restart(self) -> None:
+        self.space.combine(1, self.states[len(self.energies)], 0, self.recurrence.current)
+        self.recurrence.begin()
