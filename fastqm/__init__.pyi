@@ -18,6 +18,15 @@ from .evolution import evolve as evolve
 
 __version__: str
 from .box import Box as Box
+from .box import CollapseError as CollapseError
+from .box import Propagator as Propagator
+from .box import condensate as condensate
+from .box import fast_points as fast_points
+from .box import particle as particle
+from .box import split_step as split_step
+from .box import thomas_fermi as thomas_fermi
+from .box import trap as trap
+from .box import wigner as wigner
 from .particles import coulomb as coulomb
 from .particles import jaynes_cummings as jaynes_cummings
 from .particles import oscillator_overlap as oscillator_overlap

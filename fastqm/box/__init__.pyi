@@ -1,1 +1,15 @@
+from ._condensate import CollapseError as CollapseError
+from ._condensate import Condensate as Condensate
+from ._condensate import condensate as condensate
+from ._fourier import fast_points as fast_points
 from ._grid import Box as Box
+from ._particle import particle as particle
+from ._propagator import Propagator as Propagator
+from ._split_step import split_step as split_step
+from ._trajectory import Trajectory as Trajectory
+from ._traps import ThomasFermi as ThomasFermi
+from ._traps import Trap as Trap
+from ._traps import thomas_fermi as thomas_fermi
+from ._traps import trap as trap
+from ._wigner import Wigner as Wigner
+from ._wigner import wigner as wigner

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _memory
-from fastqm.box import _sine
-from fastqm.box._inputs import on_grid, per_axis
+from fastqm.box import _sine, _states
+from fastqm.box._inputs import Field, on_grid, per_axis
 
 
 class Box:
@@ -109,6 +109,37 @@ class Box:
         return _sine.dst(matrix.reshape(2 * (*self._shape, size // self.size)), axes).reshape(
             size, size
         )
+
+    def gaussian(self, center: ArrayLike, width: ArrayLike, k: ArrayLike = 0) -> NDArray:
+        """The normalised packet exp(-(x - center)^2 / (4 width^2) + i k x), real if k is 0.
+
+        `width` is the rms width of the density. Each argument is one number, or one per axis.
+        """
+        return _states.gaussian(self, center, width, k)
+
+    def wavefunction(self, state: ArrayLike, *points: ArrayLike) -> NDArray:
+        """psi(x, ...) from the sine series, at coordinates that broadcast; zero outside the box.
+
+        A state with spin adds a last axis to the result.
+        """
+        return _states.wavefunction(self, state, points)
+
+    def density(self, state: ArrayLike) -> NDArray:
+        """|psi|^2 at the grid points, summed over spin."""
+        return _states.probabilities(self, state) / self.cell
+
+    def average(self, state: ArrayLike, function: Field) -> float:
+        """<psi| f(x, ...) |psi> / <psi|psi> for an array on the grid or a function.
+
+        >>> box = Box(99, 10.0)
+        >>> round(box.average(box.gaussian(4, 0.5), lambda x: x**2), 9)
+        16.25
+        """
+        return _states.average(self, state, function)
+
+    def moments(self, state: ArrayLike) -> tuple[NDArray, NDArray]:
+        """The mean position and the rms width about it, each with one entry per axis."""
+        return _states.moments(self, state)
 
     def position_matrix(self, axis: int = 0, *, basis: str = "momentum") -> NDArray:
         """The exact (n, n) matrix of the coordinate along one axis."""

@@ -41,6 +41,29 @@ def sample(
     return np.broadcast_to(values.astype(np.result_type(values, float), copy=False), box.shape)
 
 
+def sample_vector(field: Any, box: "Box", levels: int) -> list[NDArray] | None:
+    """The three components of a field that acts on a spin, each as `sample` gives it."""
+    if field is None:
+        return None
+    return [
+        sample(f"field[{i}]", part, box) for i, part in enumerate(components(field, box, levels))
+    ]
+
+
+def components(field: Any, box: Any, levels: int) -> list[Any]:
+    """The three parts of a field: given one by one, along a first or last axis, or by a function."""
+    if levels == 1:
+        raise ValueError("field acts on a spin, but spin is 0; pass spin=0.5 or higher")
+    if callable(field):
+        field = field(*box.coordinates)
+    if isinstance(field, np.ndarray) and field.shape == (*box.shape, 3) != (3, *box.shape):
+        field = np.moveaxis(field, -1, 0)
+    parts = list(field) if np.iterable(field) else [field]
+    if len(parts) != 3:
+        raise ValueError(f"field must have the three components (x, y, z), got {len(parts)}")
+    return parts
+
+
 def on_grid(name: str, state: ArrayLike, box: "Box", levels: int | None = None) -> NDArray:
     """A flat or grid-shaped state, as an array of shape `(*box.shape, levels)`.
 

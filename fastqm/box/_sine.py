@@ -1,26 +1,60 @@
 """One axis of a box: its sine modes m = 1..n and the exact matrices between them."""
 
+import functools
+import math
+
 import numpy as np
 from numpy.typing import NDArray
+
+_LONGEST_DENSE = 400  # up to here a matrix product beats a library DST, however n + 1 factorises
 
 
 def dst(values: NDArray, axes: tuple[int, ...]) -> NDArray:
     """The orthonormal DST-I along `axes`, which is its own inverse."""
-    import scipy.fft
+    shape = values.shape
+    for axis in axes:
+        n, inner = shape[axis], math.prod(shape[axis + 1 :])
+        if n > _LONGEST_DENSE:
+            import scipy.fft
 
-    return scipy.fft.dstn(values, type=1, axes=axes, norm="ortho")
+            values = scipy.fft.dst(values.reshape(shape), type=1, axis=axis, norm="ortho")
+            continue
+        matrix = _short_matrix(n, values.real.dtype)
+        if inner == 1:
+            values = values.reshape(-1, n) @ matrix
+        else:
+            lines = np.ascontiguousarray(values).reshape(-1, n, inner)
+            values = (matrix @ lines.view(matrix.dtype)).view(lines.dtype)
+    return values.reshape(shape)
+
+
+def elements(n: int, m: NDArray, j: NDArray) -> NDArray:
+    """X[m, j] = sqrt(2 / (n + 1)) sin(pi m j / (n + 1)), for integer arrays that broadcast."""
+    steps = np.arange(n + 1)
+    arch = np.sqrt(2 / (n + 1)) * np.sin(np.pi * np.minimum(steps, n + 1 - steps) / (n + 1))
+    return np.concatenate((arch, -arch))[m * j % (2 * n + 2)]
 
 
 def dst_matrix(n: int) -> NDArray:
-    """X[m, j] = sqrt(2 / (n + 1)) sin(pi m j / (n + 1))."""
+    """The whole matrix X."""
     m = np.arange(1, n + 1)
-    period = np.sqrt(2 / (n + 1)) * np.sin(np.pi * np.arange(2 * n + 2) / (n + 1))
-    return period[np.outer(m, m) % (2 * n + 2)]
+    return elements(n, m[:, None], m)
+
+
+@functools.lru_cache(maxsize=8)
+def _short_matrix(n: int, dtype: np.dtype) -> NDArray:
+    return dst_matrix(n).astype(dtype)
 
 
 def kinetic_energies(n: int, length: float, mass: float, hbar: float) -> NDArray:
     """(m pi hbar / length)^2 / (2 mass)."""
     return (np.arange(1, n + 1) * (np.pi * hbar / length)) ** 2 / (2 * mass)
+
+
+def from_cosines(c: NDArray, n: int) -> NDArray:
+    """The matrix c[|m - m'|] - c[m + m'], since 2 sin a sin b = cos(a - b) - cos(a + b)."""
+    windows = np.lib.stride_tricks.sliding_window_view
+    return windows(np.concatenate((c[n - 1 : 0 : -1], c[:n])), n)[::-1] - windows(c[2:], n)[:n]
 
 
 def position(n: int, length: float, middle: float) -> NDArray:

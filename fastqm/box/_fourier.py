@@ -1,0 +1,123 @@
+"""Functions of the momentum along a long axis, by FFT.
+
+Extended to an odd function of period 2 (n + 1), a line has its sine modes as Fourier components,
+and multiplying them is a circular convolution. Where FFTW is slow at that length, the same
+convolution is done at a fast length of at least 3 n, with zeros in between.
+"""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _checks
+from fastqm._vectors import reals
+from fastqm.box import _fftw
+from fastqm.box._pool import Pool
+from fastqm_kernels.box import extension
+
+# The time that a prime factor of the length adds per element, with the factor 2 as the unit.
+_FACTOR_COST = {2: 1.0, 3: 2.2, 5: 3.2, 7: 5.0, 11: 8.0, 13: 9.0}
+
+
+class FourierAxis:
+    """Multiplies the sine modes along the middle axis of real (outer, n, inner) arrays."""
+
+    def __init__(self, n: int, inner: int, columns: int, dtype: np.dtype) -> None:
+        self._n, self._inner, self._dtype = n, inner, dtype
+        self._length = fft_length(n)
+        rows = _fftw.batch_rows((columns + 1) // 2, self._length, dtype)
+        self.batch = 2 * rows
+        self._batches = Pool(_fftw.Batch, rows, self._length, dtype)
+
+    def weights(self, factors: NDArray) -> NDArray:
+        """One factor per mode, in the form that `filter` takes."""
+        n, length = self._n, self._length
+        spectrum = np.concatenate(([0j], factors, [0j], factors[::-1]))
+        if length != spectrum.size:
+            response = np.fft.ifft(spectrum)
+            spectrum = np.zeros(length, complex)
+            spectrum[:n], spectrum[-2 * n :] = response[:n], response[2:]
+            spectrum = np.fft.fft(spectrum)
+        spectrum /= -length  # a second forward transform reverses the odd line
+        return reals(spectrum).astype(self._dtype, copy=False)
+
+    def filter(
+        self, start: int, stop: int, source: NDArray, target: NDArray, weights: NDArray, add: bool
+    ) -> None:
+        """Write the filtered columns `start:stop` of `source` to `target`, or `add` them to it."""
+        fft = self._batches.take()
+        for first in range(start, stop, self.batch):
+            last = min(first + self.batch, stop)
+            if last - first < self.batch - 1:
+                fft.source[(last - first + 1) // 2 :] = 0  # idle rows would drift into denormals
+            extension.extend(first, last, source, self._n, self._inner, fft.source, self._length)
+            fft.execute()
+            extension.weigh(fft.result, weights, fft.source)
+            fft.execute()
+            extension.restrict(first, last, fft.result, target, self._n, self._inner, add)
+        fft.count(2 * math.ceil((stop - start) / self.batch))
+        self._batches.give(fft)
+
+    def split_steps(
+        self, line: NDArray, stages: Iterable[Any], drifts: Mapping[float, Any], coupling: float
+    ) -> None:
+        """Take a single line through a propagator's stages without leaving the FFT buffers."""
+        fft = self._batches.take()
+        source, result, length, execute = fft.source, fft.result, self._length, fft.execute
+        points, transforms = result[0, 2 : 2 + line.size], 0
+        points[:] = line
+        for drift, (potential, gain), tau in stages:
+            if drift:
+                execute()
+                extension.weigh(result, drifts[drift][0], source)
+                execute()
+                transforms += 2
+            extension.kick_and_extend(result, source, length, potential, gain, coupling, tau)
+        line[:] = points
+        fft.count(transforms)
+        self._batches.give(fft)
+
+
+def fast_points(points: int) -> int:
+    """The smallest number of grid points, from `points` up, whose transforms are fast.
+
+    Such an n has an even n + 1 without prime factors above 5.
+
+    >>> fast_points(100), fast_points(1000)
+    (107, 1023)
+    """
+    points = _checks.integer("points", points, minimum=1)
+    return min(n for n in _smooth_lengths(points + 1) if n % 2 == 0) - 1
+
+
+@functools.lru_cache(maxsize=64)
+def fft_length(n: int) -> int:
+    return min([2 * n + 2, *_smooth_lengths(max(3 * n, 2 * n + 2))], key=_cost)
+
+
+def nanoseconds(n: int, columns: int, dtype: np.dtype) -> float:
+    """Roughly the time that one core takes."""
+    per_line = 0.25 * _cost(fft_length(n)) + 3 * n
+    return 2000 + (columns + 1) // 2 * per_line * dtype.itemsize / 8
+
+
+def _cost(length: int) -> float:
+    rest, cost = length, 0.0
+    for prime, price in _FACTOR_COST.items():
+        while rest % prime == 0:
+            rest, cost = rest // prime, cost + price
+    return length * (cost + 8 * math.log2(rest))
+
+
+def _smooth_lengths(least: int) -> list[int]:
+    """For each product of threes and fives up to `least`, its first doubling that reaches it."""
+    odd = [1]
+    for prime in (3, 5):
+        odd = [
+            m * prime**k for m in odd for k in range(least.bit_length()) if m * prime**k <= least
+        ]
+    return [m << ((least - 1) // m).bit_length() for m in odd]

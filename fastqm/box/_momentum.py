@@ -1,0 +1,73 @@
+"""The one-dimensional Hamiltonian in the momentum basis, with exact matrix elements."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _memory
+from fastqm.angular import spin_matrices
+from fastqm.box import _sine
+from fastqm.box._grid import Box
+from fastqm.box._inputs import components, sample
+from fastqm.box._particle import Particle
+from fastqm.solvers._matrices import _Foreign
+
+_NODES = 12  # per cell: a product of two modes has at most one period there
+
+
+class _Nodes:
+    """Gauss-Legendre nodes in every cell of a box, which `sample` takes for a 1D grid."""
+
+    ndim = 1
+
+    def __init__(self, box: Box) -> None:
+        (self.n,), (length,) = box.shape, box.lengths
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        self.offsets, self.weights = (nodes + 1) / 2, weights / 2
+        cells = np.add.outer(np.arange(self.n + 1), self.offsets).ravel()
+        self.coordinates = (length * (cells / (self.n + 1) - 0.5 * box.centered),)
+        self.size, self.shape = cells.size, cells.shape
+
+    def matrix(self, values: NDArray) -> NDArray:
+        """<m|f|m'> from the values of f at the nodes."""
+        period = 2 * self.n + 2
+        sums = np.fft.fft(values.reshape(-1, _NODES), period, axis=0)
+        shifts = np.exp(-2j * np.pi / period * np.outer(np.arange(period), self.offsets))
+        return _sine.from_cosines((sums * shifts).real @ self.weights / (self.n + 1), self.n)
+
+
+class MomentumParticle(_Foreign):
+    """T + V + field . S between the lowest n sine modes. Its levels are upper bounds."""
+
+    def __init__(self, box: Box, kinetic: NDArray, levels: int, potential: Any, field: Any) -> None:
+        size = box.size * levels
+        way_out = 'use the matrix-free basis="position"'
+        _memory.require(48 * size**2, f"a dense {size} x {size} matrix", way_out)
+        nodes: Any = _Nodes(box)
+        parts = [] if field is None else components(field, nodes, levels)
+        terms = {"potential": potential, **{f"field[{i}]": part for i, part in enumerate(parts)}}
+        spins = [np.eye(levels), *(s.toarray() for s in spin_matrices((levels - 1) / 2))]
+        matrix = np.diag(np.repeat(kinetic, levels))
+        on_grid = []
+        for (name, term), spin in zip(terms.items(), spins, strict=False):
+            if not callable(term) and np.size(term) not in (1, nodes.size):
+                raise TypeError(
+                    f'{name} must be a function of x for basis="momentum", not an array'
+                )
+            values = sample(name, term, nodes)
+            on_grid.append(np.interp(box.axes[0], nodes.coordinates[0], values))
+            if values.any():
+                matrix = matrix + np.kron(nodes.matrix(values), spin)
+        super().__init__("H", matrix)
+        self.box, self._levels, self._hermitian = box, levels, True
+        self._twin = Particle(box, [kinetic], levels, on_grid[0], on_grid[1:] or None)
+
+    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
+        on_grid = self._twin._preconditioner()
+
+        def transform(rows: NDArray) -> NDArray:
+            return _sine.dst(rows.reshape(len(rows), -1, self._levels), (1,)).reshape(rows.shape)
+
+        return lambda residuals, energies: transform(on_grid(transform(residuals), energies))

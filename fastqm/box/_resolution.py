@@ -1,0 +1,41 @@
+"""Noticing that a state has outgrown its grid."""
+
+import sys
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _vectors
+from fastqm.box._grid import Box
+from fastqm.box._modes import Modes
+
+CROWDED = 1e-3
+"""The share of the norm in the highest modes from which results are not to be trusted."""
+
+
+class HighModes:
+    """Measures the share of a state in the highest eighth of the modes of any axis."""
+
+    def __init__(self, box: Box, modes: Modes) -> None:
+        self._box, self._modes = box, modes
+        self._low_pass = modes.weights([1.0 * (np.arange(n) < n - n // 8) for n in box.shape])
+
+    def share(self, state: NDArray, scratch: NDArray) -> float:
+        """NaN if the state is not finite."""
+        norm = _vectors.combine(1, state, 0, scratch)
+        self._modes.multiply(scratch, self._low_pass)
+        return _vectors.combine(1, state, -1, scratch) / norm if norm else 0.0
+
+    def warn_if_crowded(self, share: float, subject: str) -> bool:
+        if share <= CROWDED:
+            return False
+        level, frame = 1, sys._getframe()
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("fastqm."):
+            level, frame = level + 1, frame.f_back
+        message = (
+            f"{subject} has {share:.1%} of its norm in the highest modes of {self._box!r}, so the "
+            "result is unreliable; refine the grid (more points or a shorter box)"
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=level)
+        return True

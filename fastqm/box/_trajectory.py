@@ -1,0 +1,91 @@
+"""What a split-step run returns, and the bookkeeping that collects it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from fastqm import _checks, _memory
+from fastqm.box._grid import Box
+from fastqm.box._inputs import sample
+from fastqm.box._states import probabilities
+from fastqm.solvers._matrices import as_operator
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """The result of `split_step`. States have the shape of the one that was given."""
+
+    box: Box
+    times: NDArray
+    state: NDArray
+    """The state at the last time."""
+    expect: Any
+    """`expect[o][i]` is observable `o`, an index or a dictionary key, at `times[i]`."""
+    _states: NDArray | None = field(repr=False)
+
+    @property
+    def states(self) -> NDArray:
+        """`states[i]` is the state at `times[i]`."""
+        if self._states is None:
+            raise AttributeError("the states were not kept; use .state, or pass keep_states=True")
+        return self._states
+
+    def __repr__(self) -> str:
+        kept = 0 if self._states is None else len(self._states)
+        return (
+            f"Trajectory({self.box!r}, to t={self.times[-1]:g}, {self.times.size} times, "
+            f"{kept} states, {len(self.expect)} observables)"
+        )
+
+
+class Log:
+    """Measures one state, an array that changes in place, whenever it is told to."""
+
+    def __init__(self, box: Box, state: NDArray, count: int, observables: Any, keep: Any) -> None:
+        self._box, self._state, self._done = box, state, 0
+        if callable(observables) or hasattr(observables, "shape"):
+            observables = [observables]
+        if not np.iterable(observables):
+            raise TypeError(f"observables must be a list or a dictionary, got {observables!r}")
+        self._named = isinstance(observables, Mapping)
+        items = observables.items() if self._named else enumerate(observables)
+        self._meters = {key: self._meter(f"observables[{key!r}]", value) for key, value in items}
+        self._values: dict[Any, list[Any]] = {key: [] for key in self._meters}
+        if _checks.choice("keep_states", keep, (None, True, False)) is None:
+            keep = not self._meters or count == 1 or count * state.nbytes <= 1 << 24
+        self._states = state[None] if keep else None
+        if keep and count > 1:
+            way_out = "record less often with `every`, or pass observables and keep_states=False"
+            _memory.require(count * state.nbytes, f"keeping {count} states", way_out)
+            self._states = np.empty((count, *state.shape), state.dtype)
+
+    def record(self) -> None:
+        if self._states is not None and len(self._states) > 1:
+            self._states[self._done] = self._state
+        for key, meter in self._meters.items():
+            self._values[key].append(meter())
+        self._done += 1
+
+    def result(self, times: NDArray) -> Trajectory:
+        expect = {key: np.array(values) for key, values in self._values.items()}
+        listed = expect if self._named else list(expect.values())
+        return Trajectory(self._box, times, self._state, listed, self._states)
+
+    def _meter(self, name: str, observable: Any) -> Callable[[], Any]:
+        frozen, size = self._state.view(), self._state.size
+        frozen.flags.writeable = False
+        is_operator = hasattr(observable, "matvec") or scipy.sparse.issparse(observable)
+        if callable(observable) and not is_operator:
+            return lambda: np.array(observable(frozen))
+        if not is_operator and np.shape(observable) != (size, size):
+            values = sample(name, observable, self._box).copy()
+            return lambda: (probabilities(self._box, frozen) * values).sum()
+        operator = as_operator(name, observable)
+        if operator.shape[0] != size:
+            raise ValueError(f"{name} must have the state's size, {size}, got {operator.shape}")
+        flat, part = self._state.reshape(-1), np.real if operator.hermitian else complex
+        return lambda: part((flat.conj() * operator.apply(flat)).sum())

@@ -1,0 +1,138 @@
+"""The Wigner distribution of a state in a one-dimensional box."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastqm import _checks, _memory
+from fastqm.box import _fftw
+from fastqm.box._grid import Box, check_box
+from fastqm.box._pool import Pool
+from fastqm_kernels.box import wigner as sums
+from fastqm_kernels.threads import parallel
+
+_GRAIN = 40_000  # values of W that repay waking a thread
+_DOUBLE = np.dtype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Wigner:
+    """The result of `wigner`."""
+
+    x: NDArray
+    """The grid points, with the two walls."""
+    k: NDArray
+    """Wavenumbers: the momentum is hbar k."""
+    values: NDArray
+    """`values[ik, ix]`, or `values[frame, ik, ix]`."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Wigner(x from {self.x[0]:g} to {self.x[-1]:g}, values of shape {self.values.shape})"
+        )
+
+
+def wigner(
+    state: ArrayLike,
+    box: Box,
+    *,
+    k: ArrayLike | None = None,
+    cell_factor: bool = True,
+    frames: bool = False,
+) -> Wigner:
+    """W(x_j, k) = sin(k d) / (pi k d) * sum_m R[j - m, j + m] exp(2 i k m d), for the spacing d.
+
+    Args:
+        state: A vector v of shape (n,), for R = v v*, or a density matrix R of shape (n, n), in
+            the position basis.
+        k: Wavenumbers. The default is the natural grid q pi / length with |q| <= n // 2, by FFT.
+        cell_factor: Whether to include sin(k d) / (k d), which takes psi as constant across each
+            cell. Without it W is spectrally accurate for smooth states, and periodic in k.
+        frames: Whether the first axis of `state` counts several states, as in `r.states`.
+
+    >>> import fastqm as fq
+    >>> box = fq.Box(127, 20, centered=True)
+    >>> w = fq.wigner(box.gaussian(0, 1), box)
+    >>> w.values.shape, round(float(w.values.max() * np.pi), 9)
+    ((127, 129), 1.0)
+    """
+    (n,), (d,) = check_box(box, 1).shape, box.spacing
+    _checks.choice("cell_factor", cell_factor, (True, False))
+    states = _frames(state, n, _checks.choice("frames", frames, (True, False)))
+    wavenumbers = np.arange(-(n // 2), n // 2 + 1) * np.pi / box.lengths[0] if k is None else _k(k)
+    shape = len(states), n + 2, wavenumbers.size
+    needed = 8 * shape[0] * shape[1] * shape[2] + 16 * states[0].size
+    _memory.require(needed, "this Wigner function", "pass fewer wavenumbers k or fewer frames")
+    factors = np.sinc(wavenumbers * (cell_factor * d / np.pi)) / np.pi
+    values = np.empty(shape)
+    values[:, 0] = values[:, -1] = 0
+    for frame, out in zip(states, values[:, 1:-1], strict=True):
+        flat = np.require(_pure_or_mixed(frame, n), complex, ["C", "A", "W"]).reshape(-1)
+        if k is None:
+            pairs = (n + 1) // 2
+            parallel(_by_fft, pairs, flat, factors, out, grain=_GRAIN // (2 * n) + 1, split=2)
+        else:
+            table = np.array([np.cos(2 * d * wavenumbers), np.sin(2 * d * wavenumbers), factors])
+            grain = 16 * _GRAIN // (n * factors.size) + 1
+            parallel(sums.direct_sum, n, flat, n, table, out, grain=grain, split=4)
+    x = (np.arange(n + 2) / (n + 1) - 0.5 * box.centered) * box.lengths[0]
+    x[1:-1] = box.axes[0]
+    return Wigner(x, wavenumbers, (values if frames else values[0]).swapaxes(-1, -2))
+
+
+def _by_fft(start: int, stop: int, state: NDArray, factors: NDArray, out: NDArray) -> None:
+    """Fill `out` for the pairs of points `start:stop`."""
+    n = len(out)
+    pool = _batches(n)
+    fft, scratch = pool.take(), np.empty((2, n // 2 + 1), complex)
+    rows, size = fft.source.view(complex), 2 * len(fft.source)
+    firsts = range(2 * start, 2 * stop, size)
+    for first in firsts:
+        sums.pack(first, state, n, rows, scratch)
+        fft.execute()
+        sums.unpack(fft.result, n, factors, out[first : min(first + size, 2 * stop)])
+    fft.count(len(firsts))
+    pool.give(fft)
+
+
+@functools.lru_cache(maxsize=2)
+def _batches(n: int) -> Pool[_fftw.Batch]:
+    return Pool(_fftw.Batch, _fftw.batch_rows((n + 1) // 2, n + 1, _DOUBLE), n + 1, _DOUBLE)
+
+
+def _frames(state: ArrayLike, n: int, frames: bool) -> NDArray:
+    given = _checks.array("state", state)
+    states = given if frames else given[None]
+    if states.shape[1:] not in ((n,), (n, 1), (n, n)) or not len(states):
+        lead = "frames, " * frames
+        raise ValueError(
+            f"state must have shape ({lead}{n},) or ({lead}{n}, {n}), got {given.shape}; pass "
+            "frames=True for several states, and trace out a spin with partial_trace"
+        )
+    return states
+
+
+def _pure_or_mixed(frame: NDArray, n: int) -> NDArray:
+    """A checked frame. The kernels tell a vector from a matrix by its size."""
+    if not frame.any():
+        raise ValueError("state is zero; pass a non-zero vector or density matrix")
+    if frame.shape != (n, n):
+        return frame
+    u, v = np.random.default_rng(0).uniform(-1, 1, (2, n)).astype(frame.real.dtype)
+    forth, back = (np.einsum("ij,j->i", frame, probe) for probe in (u, v))
+    scale = np.linalg.norm(forth) + np.linalg.norm(back)
+    if abs(v @ forth - np.conj(u @ back)) > 1e-5 * scale:
+        raise ValueError(
+            f"state has shape {frame.shape} but is not Hermitian, so it is no density matrix; "
+            "pass frames=True if its rows are states"
+        )
+    return frame if n > 1 else np.sqrt(abs(frame))
+
+
+def _k(k: ArrayLike) -> NDArray:
+    values = np.atleast_1d(_checks.array("k", k))
+    if values.ndim != 1 or values.size == 0 or values.dtype.kind == "c":
+        raise ValueError(f"k must be a list of real numbers, got {values.dtype} {values.shape}")
+    return values.astype(float)

@@ -1,0 +1,140 @@
+"""The potential step. Angles are counted in turns, which makes reducing them exact.
+
+States are flat real arrays of shape (points, levels, 2). Sine, cosine and exponential are
+polynomials here, so that the compiler can vectorise the loops over points.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm_kernels.jit import inline, kernel
+
+# Taylor coefficients, highest first: of sin(pi x) / x and cos(pi x) in x^2, and of (e^x - 1) / x.
+_SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))[
+    ::-1
+]
+_COSINE = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(11))[::-1]
+_GROWTH = tuple(1 / math.factorial(k + 1) for k in range(11))[::-1]
+_HALVINGS = 8
+_EXTINCT = -40.0  # e^-40 is below rounding
+
+BLOCK = 64
+"""The points that `rotate` holds in its scratch array."""
+
+
+@inline
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    high = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
+    return ((((high * x + c[6]) * x + c[7]) * x + c[8]) * x + c[9]) * x + c[10]
+
+
+@inline
+def _turn(turns: float) -> tuple[float, float]:
+    """The cosine and sine of 2 pi `turns`."""
+    x = turns - np.rint(turns)
+    sine, cosine = x * _polynomial(_SINE, x * x), _polynomial(_COSINE, x * x)
+    return 1 - 2 * sine * sine, 2 * sine * cosine
+
+
+@inline
+def _mean_growth(x: float) -> float:
+    """(e^x - 1) / x."""
+    x *= 0.5**_HALVINGS
+    mean = _polynomial(_GROWTH, x)
+    for _ in range(_HALVINGS):
+        mean *= 1 + 0.5 * x * mean
+        x *= 2
+    return mean
+
+
+@kernel
+def kick(
+    start: int,
+    stop: int,
+    state: NDArray,
+    levels: tuple[int, ...],
+    potential: NDArray,
+    gain: NDArray | None,
+    coupling: float,
+    tau: float,
+) -> None:
+    """Solve i dv/dt = (potential + i gain + coupling |v|^2) v exactly for a time `tau`.
+
+    `levels` has one entry per spin level: the compiler knows the length of a tuple.
+    """
+    stride = 2 * len(levels)
+    v, energies = state[stride * start : stride * stop], potential[start:stop]
+    if gain is not None:
+        rates = gain[start:stop]
+    scale = -tau / (2 * math.pi)
+    for j in range(energies.size):
+        density = 0.0
+        for part in range(stride):
+            density += np.float64(v[stride * j + part]) ** 2
+        growth = 1.0
+        if gain is not None:
+            exponent = max(tau * rates[j], _EXTINCT)
+            mean = _mean_growth(exponent)
+            growth += exponent * mean
+            density *= 0.5 * mean * (growth + 1)  # its average over the step
+        cosine, sine = _turn(scale * (energies[j] + coupling * density))
+        cosine, sine = growth * cosine, growth * sine
+        for level in range(len(levels)):
+            at = stride * j + 2 * level
+            real, imag = v[at], v[at + 1]
+            v[at], v[at + 1] = cosine * real - sine * imag, sine * real + cosine * imag
+
+
+@inline
+def _twist(turns: NDArray, spinors: NDArray) -> None:
+    """Multiply by exp(-2 pi i turns Sz)."""
+    levels = len(spinors)
+    for level in range(levels):
+        m = 0.5 * (levels - 1) - level
+        if m != 0:
+            real, imag = spinors[level, 0], spinors[level, 1]
+            for j in range(turns.size):
+                cosine, sine = _turn(-m * turns[j])
+                real[j], imag[j] = (
+                    cosine * real[j] - sine * imag[j],
+                    sine * real[j] + cosine * imag[j],
+                )
+
+
+@inline
+def _mix(matrix: NDArray, spinors: NDArray, out: NDArray) -> None:
+    """Multiply by a real matrix."""
+    for row in range(len(matrix)):
+        target = out[row].reshape(2 * BLOCK)
+        target[:] = 0
+        for level in range(len(matrix)):
+            element, source = matrix[row, level], spinors[level].reshape(2 * BLOCK)
+            for j in range(2 * BLOCK):
+                target[j] += element * source[j]
+
+
+@kernel
+def rotate(
+    start: int, stop: int, state: NDArray, euler: NDArray, frames: NDArray, scratch: NDArray
+) -> None:
+    """Rotate the spin at each point j about z, x and z by `euler[:, j]` turns, in that order.
+
+    `frames[0]` leads to the eigenbasis of Sx and `frames[1]` back. The scratch array has the shape
+    (2, levels, 2, BLOCK).
+    """
+    levels = frames.shape[1]
+    for first in range(start, stop, BLOCK):
+        last = min(first + BLOCK, stop)
+        v, planes = state[2 * levels * first :], scratch[0].reshape(2 * levels, BLOCK)
+        for part in range(2 * levels):
+            for j in range(last - first):
+                planes[part, j] = v[2 * levels * j + part]
+        for stage in range(3):
+            _twist(euler[stage, first:last], scratch[stage % 2])
+            if stage < 2:
+                _mix(frames[stage], scratch[stage], scratch[1 - stage])
+        for part in range(2 * levels):
+            for j in range(last - first):
+                v[2 * levels * j + part] = planes[part, j]
