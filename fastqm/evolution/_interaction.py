@@ -25,10 +25,11 @@ def _rules() -> tuple[NDArray, NDArray]:
 
     `integrals[rule, j, i]` runs over polynomial j from 0 to node i; an extra row runs up to 1.
     """
-    # With one Gauss node fewer the rules interlace, so they disagree about a jump wherever it is.
-    gauss = scipy.special.roots_legendre(STAGES - 1)[0]
-    lobatto = np.concatenate(([-1], scipy.special.roots_jacobi(STAGES - 2, 1, 1)[0], [1]))
-    points = np.array([[*gauss, gauss[-1]], lobatto])
+    # The Lobatto rule is of lower order, or the two would share their error on a resonance. Its
+    # number of nodes is odd, or they would agree about a jump in the middle. Spare stages idle.
+    gauss = scipy.special.roots_legendre(STAGES)[0]
+    lobatto = np.concatenate(([-1], scipy.special.roots_jacobi(STAGES - 5, 1, 1)[0], [1]))
+    points = np.array([gauss, np.pad(lobatto, (0, 3), "edge")])
     integrals = np.zeros((2, STAGES + 1, STAGES))
     for table, x, stages in zip(integrals, (gauss, lobatto), points, strict=True):
         lagrange = np.linalg.inv(legendre.legvander(x, x.size - 1))
