@@ -1,5 +1,5 @@
 """Angular momentum: spin matrices, rotations and coupling coefficients."""
 
-from fastqm.angular._matrices import spin_matrices
+import lazy_loader
 
-__all__ = ["spin_matrices"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

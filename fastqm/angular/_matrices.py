@@ -1,15 +1,13 @@
 """The matrices of one spin, with levels from M = +S down to M = -S."""
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
+from scipy.sparse import csr_array, diags_array
 
 from fastqm import _checks, _memory
 
-Sparse = scipy.sparse.csr_array
 
-
-def spin_matrices(s: float) -> tuple[Sparse, Sparse, Sparse]:
+def spin_matrices(s: float) -> tuple[csr_array, csr_array, csr_array]:
     """The sparse matrices (Sx, Sy, Sz) of spin `s`, each of shape (2s + 1, 2s + 1).
 
     Levels run from M = +s down to M = -s, and S+ |M> = sqrt(s(s+1) - M(M+1)) |M+1>.
@@ -24,8 +22,8 @@ def spin_matrices(s: float) -> tuple[Sparse, Sparse, Sparse]:
     _memory.require(200 * size, f"the matrices of spin {s}", "use a smaller spin")
     half = raising_elements(size) / 2
 
-    def banded(diagonals: list[NDArray], offsets: list[int]) -> Sparse:
-        return scipy.sparse.diags_array(diagonals, offsets=offsets, shape=(size, size)).tocsr()
+    def banded(diagonals: list[NDArray], offsets: list[int]) -> csr_array:
+        return diags_array(diagonals, offsets=offsets, shape=(size, size)).tocsr()
 
     sx = banded([half, half], [1, -1])
     sy = banded([-1j * half, 1j * half], [1, -1])

@@ -1,0 +1,9 @@
+from ._coupling import clebsch_gordan as clebsch_gordan
+from ._coupling import wigner_3j as wigner_3j
+from ._coupling import wigner_3j_family as wigner_3j_family
+from ._coupling import wigner_6j as wigner_6j
+from ._coupling import wigner_6j_family as wigner_6j_family
+from ._embed import embed as embed
+from ._matrices import spin_matrices as spin_matrices
+from ._rotations import spin_coherent_state as spin_coherent_state
+from ._rotations import spin_rotation as spin_rotation

@@ -1,0 +1,50 @@
+"""Hyperfine levels that keep their (F, M) label at any field."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from fastqm import _checks
+
+Label = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """An atom's levels at one field or at an array of fields, whose axes come first.
+
+    `levels[F, M]` is the energy of one level at all the fields.
+    """
+
+    fields: NDArray
+    """In gauss, along z."""
+    labels: tuple[Label, ...]
+    """The (F, M) that each level has at zero field."""
+    energies: NDArray
+    """`energies[..., level]`, in MHz."""
+    slopes: NDArray
+    """dE/dB, like `energies`, in MHz per gauss."""
+    states: NDArray
+    """`states[..., :, level]`, in the product basis |M_I, M_S>."""
+
+    def index(self, label: Label) -> int:
+        """The place of the level (F, M) among `labels`."""
+        return find(self.labels, "label", label)
+
+    def __getitem__(self, label: Label) -> Any:
+        return self.energies[..., self.index(label)][()]
+
+
+def find(labels: tuple[Label, ...], name: str, label: Any) -> int:
+    try:
+        f, m = label
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a pair (F, M), got {label!r}") from None
+    pair = _checks.real(f"F of {name}", f), _checks.real(f"M of {name}", m)
+    if pair not in labels:
+        spins = " or ".join(f"{spin:g}" for spin in sorted({spin for spin, _ in labels}))
+        raise ValueError(
+            f"{name} must be a level (F, M) with F = {spins} and M = -F, ..., F, got {label!r}"
+        )
+    return labels.index(pair)
