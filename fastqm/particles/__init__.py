@@ -1,0 +1,8 @@
+"""Pairs of particles, particles with spin, and the overlap tensors of contact interactions.
+
+The public names are listed in `__init__.pyi`; each is imported when it is first used.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,147 @@
+"""A spin 1/2 in a rectangle, with Rashba spin-orbit coupling."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from fastqm import _checks, _memory, _vectors
+from fastqm._operator import Operator
+from fastqm.angular import spin_matrices
+from fastqm.box import _sine
+from fastqm.box._grid import Box, check_box
+from fastqm.box._inputs import Field, sample
+from fastqm.box._pool import Pool
+from fastqm.particles._spinors import SpinorObservables
+from fastqm.particles._transform import SineTransform
+from fastqm.solvers._kinetic import kinetic_preconditioner
+from fastqm_kernels.particles import rashba as kernels
+
+
+def rashba(
+    box: Box,
+    alpha: float,
+    delta: float = 0,
+    *,
+    potential: Field | None = None,
+    mass: float = 1,
+    hbar: float = 1,
+) -> "Rashba":
+    """H = T + V(x, y) + delta Sz + alpha (px Sy - py Sx) for a spin 1/2 in a rectangle.
+
+    States are in the *momentum* basis, ordered (x, y, spin), where px and py are exact. The
+    observables of the result, such as `density` and `spin_texture`, are on the grid.
+
+    >>> import fastqm as fq
+    >>> H = fq.rashba(fq.Box((50, 50), 1.0, centered=True), alpha=20, delta=1)
+    >>> levels = fq.eigensolve(H, 2)
+    >>> print(levels.energies.round(4), H.spin_texture(levels.states[:, 0]).spin.shape)
+    [-45.9076 -45.9055] (50, 50, 3)
+    """
+    box = check_box(box, 2)
+    alpha, delta = _checks.real("alpha", alpha), _checks.real("delta", delta)
+    mass, hbar = _checks.positive("mass", mass), _checks.positive("hbar", hbar)
+    needed = 200 * box.size + 40 * max(box.shape) ** 2
+    _memory.require(needed, f"a Rashba operator on {box!r}", "use fewer points")
+    values = None if potential is None else sample("potential", potential, box).copy()
+    return Rashba(box, alpha * hbar, delta, values, mass, hbar)
+
+
+class Rashba(SpinorObservables, Operator):
+    """The operator that `rashba` returns."""
+
+    _basis = "momentum"
+
+    def __init__(
+        self,
+        box: Box,
+        coupling: float,
+        delta: float,
+        potential: NDArray | None,
+        mass: float,
+        hbar: float,
+    ) -> None:
+        super().__init__(2 * box.size, complex)
+        self.box, self._coupling, self._delta, self._potential = box, coupling, delta, potential
+        self._kinetic = np.add.outer(
+            *(box.kinetic_energies(i, mass=mass, hbar=hbar) for i in (0, 1))
+        )
+        # d/dx takes odd modes to even ones and back, so only two half-size blocks are not zero.
+        self._halves = [
+            (matrix[0::2, 1::2].copy(), matrix[1::2, 0::2].copy())
+            for matrix in map(_sine.derivative, box.shape, box.lengths)
+        ]
+        self._sines = [] if potential is None else [SineTransform(n) for n in box.shape]
+        self._scratch = Pool(_memory.empty, (2, 4 * box.size), float)
+        # On (Re up, Im up, Re down, Im down): 1, Sz, and -i Sy and i Sx after their exchanges.
+        signs = np.array([[2, 2, 2, 2], [1, 1, -1, -1], [-1, -1, 1, 1], [-1, 1, -1, 1]])
+        self._factors = signs / 2 * np.array([[1], [delta], [coupling], [coupling]])
+
+    def to_sparse(self) -> scipy.sparse.csr_array:
+        """The matrix, in compressed sparse rows. A potential fills half of it."""
+        nx, ny = self.box.shape
+        entries = self.box.size * (nx + ny + 2 + (0 if self._potential is None else 2 * nx * ny))
+        _memory.require(80 * entries, "this sparse matrix", "use the operator as it is")
+        sparse = scipy.sparse
+        px, py = (-1j * sparse.csr_array(_sine.derivative(*self.box._axis(i))) for i in (0, 1))
+        sx, sy, sz = spin_matrices(0.5)
+        space = sparse.diags_array(self._kinetic.ravel())
+        if self._potential is not None:
+            space += sparse.csr_array(self.box.transform_operator(np.diag(self._potential.ravel())))
+        terms = [
+            (space, sparse.eye_array(2)),
+            (sparse.eye_array(nx * ny), self._delta * sz),
+            (sparse.kron(px, sparse.eye_array(ny), "csr"), self._coupling * sy),
+            (sparse.kron(sparse.eye_array(nx), py, "csr"), -self._coupling * sx),
+        ]
+        return sparse.csr_array(sum(sparse.kron(*term, "csr") for term in terms), dtype=complex)
+
+    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        nx, ny = self.box.shape
+        if self._potential is not None:
+            grid = self._transform(x[None]).reshape(nx, ny, 2)
+            grid *= self._potential[:, :, None]
+            _vectors.combine(a, self._transform(grid.reshape(1, -1))[0], c, y)
+            c = 1
+        spinor, out = x.view(float).reshape(nx, -1), y.view(float).reshape(nx, -1)
+        scratch = self._scratch.take()
+        flipped, along_y = scratch.reshape(2, ny, -1)
+        along_x = flipped.reshape(nx, -1)  # reuses the buffer once the other derivative is done
+        kernels.transpose(0, nx, spinor, flipped)
+        _differentiate(self._halves[1], flipped, along_y)
+        _differentiate(self._halves[0], spinor, along_x)
+        factors = a * self._factors
+        if shift:
+            factors[1] -= a * shift
+        terms = spinor, along_x, along_y, self._kinetic, factors
+        overlap = kernels.assemble(0, nx, *terms, float(c), out)
+        self._scratch.give(scratch)
+        return overlap
+
+    def _transform(self, rows: NDArray) -> NDArray:
+        result = np.empty(rows.shape, complex)
+        for row, out in zip(rows, result, strict=True):
+            # With y last, the four reals of a point lead, and each axis is one wide product.
+            parts = row.view(float).reshape(-1, 4).T.copy().reshape(4, *self.box.shape)
+            parts = self._sines[1](self._sines[0](parts, 1), 2)
+            out.view(float).reshape(-1, 4)[:] = parts.reshape(4, -1).T
+        return result
+
+    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
+        kinetic = np.repeat(self._kinetic.ravel(), 2)
+        zeeman = abs(self._delta) / 2
+        if self._potential is None:
+            least = kinetic[0]
+            return lambda rows, energies: (
+                rows * (1 / (kinetic + max(-2 * (energies[-1] + zeeman), least)))
+            )
+        potential = np.repeat(self._potential.ravel(), 2) - zeeman
+        on_grid = kinetic_preconditioner(kinetic, potential, self._transform)
+        return lambda rows, energies: self._transform(on_grid(self._transform(rows), energies))
+
+
+def _differentiate(halves: tuple[NDArray, NDArray], modes: NDArray, out: NDArray) -> None:
+    """The derivative along the first axis."""
+    np.matmul(halves[0], modes[1::2], out=out[0::2])
+    np.matmul(halves[1], modes[0::2], out=out[1::2])

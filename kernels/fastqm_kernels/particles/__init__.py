@@ -1,0 +1,1 @@
+"""Kernels for overlap tensors, pairs of particles and spin-orbit coupling."""
