@@ -17,8 +17,8 @@ from fastqm_kernels.spins.tiled import Sweep, apply_tiles
 from fastqm_kernels.threads import parallel
 
 # Sizes are base-2 logarithms of bytes.
-_CACHED = 19  # flips within this distance find their data in the cache
-_TILE = 18  # two gathered tiles share the level-2 cache
+_CACHED = 18  # flips within this distance find their data in the cache
+_TILE = 19  # the largest gathered tile; two of them should fit in the level-2 cache
 _ROW = 9  # the shortest run that memory delivers at full speed
 _GRAIN = 17  # the least work for a thread
 _WORTH_A_PASS = 3  # so many far flips cost about as much as one more pass
@@ -74,15 +74,15 @@ class TiledProduct:
         for flip in far:
             if (span | flip).bit_count() <= size:
                 span |= flip
-        while span.bit_count() < size:
+        while span.bit_count() < size - 2:
             span |= span + 1  # lengthen the rows
         return span, {flip for flip in far if flip & ~span == 0}
 
     def _sweep(self, span: int, groups: dict[int, _Group], gathered: bool) -> Sweep:
-        within = self._lanes - 1
+        within, near = self._lanes - 1, 1 << self._in_bits(_CACHED)
         hops, values, lane_hops, lane_values, signs, energies = [], [], [], [], [], []
         fields = np.zeros(within.bit_length(), self._real)
-        for flip, group in groups.items():
+        for flip, group in sorted(groups.items(), reverse=True):
             if flip & within and flip.bit_count() == 1 and list(group) == [0]:
                 fields[flip.bit_length() - 1] = group[0]
                 continue
@@ -105,7 +105,8 @@ class TiledProduct:
             offsets=_subsets(span & ~within),
             corners=_subsets((1 << self._bits) - 1 & ~span),
             gathered=gathered,
-            reach=1 << self._in_bits(_CACHED) - 1,
+            reach=near // 2,
+            far=0 if gathered else sum(flip >= near for flip, _, _ in hops),
             hops=np.array(hops, np.int64).reshape(-1, 3),
             values=np.array(values, self._real).ravel(),
             lane_hops=np.array(lane_hops, np.int64).reshape(-1, 3),

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from fastqm_kernels.simd import LINE
+from fastqm_kernels.simd import LINE, _address
 from fastqm_kernels.vector_type import Vector, broadcast, shuffle
 
 
@@ -93,3 +93,24 @@ def add_single_flips(typer: Any, result: Any, chunk: Any, fields: Any) -> Any:
         return total
 
     return chunk(result, chunk, fields), emit
+
+
+@intrinsic
+def store_past_cache(typer: Any, array: Any, index: Any, chunk: Any) -> Any:
+    """Write a chunk that starts on a cache line straight to memory. Follow with `fence`."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        written = builder.store(args[2], _address(context, builder, sig, args, chunk), align=LINE)
+        written.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
+
+    return types.void(array, types.intp, chunk), emit
+
+
+@intrinsic
+def fence(typer: Any) -> Any:
+    """Make all earlier stores visible to other threads."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), emit

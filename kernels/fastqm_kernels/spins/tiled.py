@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import (
+    LINE,
     load,
     load_like,
     popcount,
@@ -27,9 +28,16 @@ from fastqm_kernels.simd import (
     where,
     width,
 )
-from fastqm_kernels.spins.chunks import add_single_flips, load_flipped, zero_chunk
+from fastqm_kernels.spins.chunks import (
+    add_single_flips,
+    fence,
+    load_flipped,
+    store_past_cache,
+    zero_chunk,
+)
 
 _AHEAD = 8  # chunks between a prefetch and its use
+_LARGE = 1 << 24
 
 
 class Sweep(NamedTuple):
@@ -44,6 +52,8 @@ class Sweep(NamedTuple):
     of two apart in the vector, where they would evict each other from the cache."""
     reach: int
     """How far ahead the cached flips look when tiles are read in place."""
+    far: int
+    """How many hops, the first in the table, look further than that."""
     hops: NDArray
     values: NDArray
     lane_hops: NDArray
@@ -68,13 +78,15 @@ def apply_tiles(
     shift: float,
 ) -> float:
     """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them."""
-    offsets, corners, gathered, reach, hops, values, lane_hops, lane_values = sweep[:8]
-    fields, signs, energies = sweep[8:]
+    offsets, corners, gathered, reach, far = sweep[:5]
+    hops, values, lane_hops, lane_values, fields, signs, energies = sweep[5:]
     zero = zero_chunk(x)
     lanes, chunks = width(zero), offsets.size
     tile = chunks * lanes
     buffer = _aligned(2 * tile if gathered else 0, x)
     source = buffer if gathered else x
+    # A large result that is only written need not be read first, nor push x out of the cache.
+    past_cache = c == 0 and y.size * y.itemsize >= _LARGE and y.ctypes.data % LINE == 0
     if gathered:
         for j in range(chunks):
             store(
@@ -91,11 +103,14 @@ def apply_tiles(
             here = t % 2 * tile + j * lanes if gathered else s
 
             # Memory traffic for later chunks overlaps with the arithmetic for this one.
-            ahead = offsets[(j + _AHEAD) & (chunks - 1)]
-            next_x = following + ahead if gathered else s + reach + _AHEAD * lanes
-            for line in range(0, lanes, width(x)):
-                prefetch(x, next_x + line)
-                prefetch(y, (corner if j + _AHEAD < chunks else following) + ahead + line)
+            later = offsets[(j + _AHEAD) & (chunks - 1)]
+            soon = (corner if j + _AHEAD < chunks else following) + later
+            _prefetch_chunk(x, following + later if gathered else soon + reach, lanes)
+            if not past_cache:
+                _prefetch_chunk(y, soon, lanes)
+            for h in range(far):
+                if values[np.uintp(4 * h + _pick(soon, hops, h))] != 0:
+                    _prefetch_chunk(x, soon ^ hops[h, 0], lanes)
             if gathered:
                 store(buffer, here ^ tile, load_like(x, following + offsets[j], zero))
 
@@ -114,8 +129,12 @@ def apply_tiles(
             result *= a
             if c != 0:
                 result += c * load_like(y, s, zero)
-            store(y, s, result)
+            if past_cache:
+                store_past_cache(y, s, result)
+            else:
+                store(y, s, result)
             overlap += total(result * own)
+    fence()
     return overlap
 
 
@@ -138,3 +157,9 @@ def _aligned(size: int, like: NDArray) -> NDArray:
     raw = np.empty(size + width(like), like.dtype)
     first = (-np.intp(raw.ctypes.data) // raw.itemsize) % width(like)
     return raw[first : first + size]
+
+
+@inline
+def _prefetch_chunk(array: NDArray, index: int, lanes: int) -> None:
+    for line in range(0, lanes, width(array)):
+        prefetch(array, index + line)
