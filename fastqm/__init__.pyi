@@ -13,6 +13,12 @@ from .angular import wigner_6j as wigner_6j
 from .angular import wigner_6j_family as wigner_6j_family
 from .atoms import Atom as Atom
 from .atoms import atom as atom
+from .circuits import Circuit as Circuit
+from .circuits import pauli_expectation as pauli_expectation
+from .circuits import phase_estimation as phase_estimation
+from .circuits import probabilities as probabilities
+from .circuits import sample as sample
+from .circuits import tomography as tomography
 from .evolution import Evolution as Evolution
 from .evolution import evolve as evolve
 
@@ -46,3 +52,4 @@ from .spins._terms import sp as sp
 from .spins._terms import sx as sx
 from .spins._terms import sy as sy
 from .spins._terms import sz as sz
+from .sectors._sector import Sector as Sector
