@@ -81,6 +81,7 @@ class Recorder:
         if kept > 1:
             way_out = "ask for fewer times, or pass observables and keep_states=False"
         needed = int((kept + vectors) * self.size * self.dtype.itemsize)
+        needed += self._operator._workspace()
         _memory.require(needed, "this evolution", way_out, self.max_memory)
         if kept and self.states is None:
             self.states = _memory.empty((kept, self.size), self.dtype)

@@ -22,7 +22,7 @@ def propagate_static(
 ) -> None:
     if imaginary:
         recorder.log_norms = np.empty(recorder.times.size)
-    if H.shape[0] <= _ALWAYS_DENSE and not H._distributed:
+    if _dense_is_faster(H, 0.0, recorder):
         recorder.allocate(0)
         return _diagonalise(H, psi, recorder, hbar)
     recorder.allocate(2)
@@ -30,8 +30,7 @@ def propagate_static(
         psi = psi.real  # with a real H the first series is then real, at half the cost
     chebyshev = Chebyshev(H, recorder.dtype, imaginary)
     chebyshev.bounds = chebyshev.find_bounds(H, psi, recorder.duration / hbar)
-    products = chebyshev.bounds.radius * recorder.duration / hbar + 5 * recorder.times.size + 15
-    if _dense_is_faster(H, products, recorder):
+    if _dense_is_faster(H, chebyshev.bounds.radius * recorder.duration / hbar, recorder):
         return _diagonalise(H, psi, recorder, hbar)
     # Imaginary time magnifies early errors, so there every series is summed to rounding.
     _expand(chebyshev, psi, recorder, hbar, 0.0 if imaginary else tol)
@@ -100,10 +99,13 @@ def _normalise(H: Operator, block: NDArray) -> NDArray:
     return np.log(norms)
 
 
-def _dense_is_faster(H: Operator, products: float, recorder: Recorder) -> bool:
-    size = H.shape[0]
+def _dense_is_faster(H: Operator, phase: float, recorder: Recorder) -> bool:
+    """Whether diagonalising beats a series that has to span `phase`, which is radius * time."""
+    size, products = H.shape[0], phase + 5 * recorder.times.size + 15
     if size > _NEVER_DENSE or H._distributed:
         return False
+    if size <= _ALWAYS_DENSE:
+        return True
     if recorder.max_memory is not None and _memory.budget(recorder.max_memory) < 96 * size**2:
         return False
     # Rough costs in microseconds.
@@ -130,8 +132,15 @@ def _diagonalise(H: Operator, psi: NDArray, recorder: Recorder, hbar: float) -> 
             norms = np.linalg.norm(weights, axis=1, keepdims=True)
             weights /= norms
             recorder.log_norms[first : first + rows] = (largest + np.log(norms)).ravel()
-        recorder.record(weights @ modes.T)
+        recorder.record(_combine(modes, weights))
         recorder.reached(times[-1])
+
+
+def _combine(modes: NDArray, weights: NDArray) -> NDArray:
+    """`weights @ modes.T`, in real arithmetic if the modes are real."""
+    if modes.dtype.kind == "c" or weights.dtype.kind != "c":
+        return weights @ modes.T
+    return (modes @ _vectors.reals(weights.T.copy())).view(complex).T.copy()
 
 
 def eigensystem(H: Operator) -> tuple[NDArray, NDArray]:
