@@ -39,6 +39,7 @@ from .particles import oscillator_overlap as oscillator_overlap
 from .particles import quartic_overlap as quartic_overlap
 from .particles import rashba as rashba
 from .particles import two_particles as two_particles
+from .sectors._sector import Sector as Sector
 from .solvers._eigensolve import EigenResult as EigenResult
 from .solvers._eigensolve import eigensolve as eigensolve
 from .spins._basis import Basis as Basis
@@ -52,4 +53,3 @@ from .spins._terms import sp as sp
 from .spins._terms import sx as sx
 from .spins._terms import sy as sy
 from .spins._terms import sz as sz
-from .sectors._sector import Sector as Sector

@@ -97,7 +97,7 @@ def eigensolve(
     if not converged:
         raise ConvergenceError(
             f"eigensolve stopped after {matvecs} products with {len(energies)} of {k} levels at a "
-            f"residual of {max(residuals):.1e}; raise tol or max_matvecs, or take the error's result",
+            f"residual of {max(residuals):.1e}; raise tol or max_matvecs",
             result,
         )
     return result

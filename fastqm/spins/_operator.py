@@ -66,7 +66,7 @@ class SpinOperator(Operator):
                     means = (_strings.row_elements(0, p, levels).mean() for _, _, p in string)
                     total += value * math.prod(means) * self.shape[0]
         else:
-            total = self._in_sector().trace()
+            total = self.to_sparse().trace()
         return float(total.real) if self.hermitian else complex(total)
 
     def to_sparse(self) -> scipy.sparse.csr_array:

@@ -15,6 +15,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -25,6 +26,7 @@ from fastqm.spins._terms import Terms
 String = tuple[tuple[int, int, int], ...]
 Strings = dict[String, complex]
 _Options = list[tuple[String, complex]]
+_Key = TypeVar("_Key")
 
 MOST_STRINGS = 1 << 20
 _ROUNDING = 1e-14
@@ -73,7 +75,7 @@ def as_ladders(strings: Strings) -> Strings:
 
 @functools.lru_cache(maxsize=256)
 def row_elements(q: int, p: int, levels: int) -> NDArray:
-    """The element of B(q, p) in each row. Row d has M = S - d, and its element is in column d + q."""
+    """The element of B(q, p) in each row d, which has M = S - d. It lies in column d + q."""
     spin = (levels - 1) / 2
     middle = spin - np.arange(levels) - q / 2
     elements = middle**p
@@ -91,10 +93,10 @@ def is_real(strings: Strings) -> bool:
     )
 
 
-def collect(pieces: Iterable[tuple[String, complex]]) -> Strings:
+def collect(pieces: Iterable[tuple[_Key, complex]]) -> dict[_Key, complex]:
     """Add up equal strings, dropping real and imaginary parts that cancel to rounding."""
-    sums: Strings = defaultdict(complex)
-    sizes: dict[String, float] = defaultdict(float)
+    sums: dict[_Key, complex] = defaultdict(complex)
+    sizes: dict[_Key, float] = defaultdict(float)
     for string, value in pieces:
         sums[string] += value
         sizes[string] += abs(value)

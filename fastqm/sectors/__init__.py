@@ -1,0 +1,1 @@
+"""Symmetry sectors of spin lattices."""

@@ -1,0 +1,78 @@
+"""Build the index of a sector's basis, on all cores."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _progress
+from fastqm.sectors._group import ring_order
+from fastqm.sectors._symmetry import Symmetry
+from fastqm_kernels.sectors import sieve
+from fastqm_kernels.sectors.index import BLOCK, MEMBERS, WORDS, Index
+from fastqm_kernels.sectors.orbits import Group
+from fastqm_kernels.sectors.ranking import Ranking
+from fastqm_kernels.threads import parallel
+
+_FAN = 32  # each round of screening cuts the ranges that are left into this many
+_SLAB = 1 << 14  # blocks marked at once, before the empty ones are dropped
+
+
+def stabiliser_orders(order: int) -> NDArray:
+    """The size of the stabiliser for each kind of state; 0 for one that is absent."""
+    return np.array([1, 0, *(size for size in range(2, order + 1) if order % size == 0)])
+
+
+def estimated_bytes(symmetry: Symmetry) -> int:
+    """Roughly the size of the index. Representatives lie densest on a ring."""
+    if symmetry.order == 1:
+        return 0
+    per_state = 2 if ring_order(symmetry) else 32
+    bitmap = min(symmetry.states // 4, per_state * symmetry.dimension)
+    return symmetry.dimension + bitmap + symmetry.states // 1024
+
+
+def promising_blocks(ranking: Ranking, group: Group) -> NDArray:
+    """The blocks of ranks that may hold a representative, ascending."""
+    size = BLOCK
+    while size * _FAN < ranking.total:
+        size *= _FAN
+    ranges = np.zeros(1, np.int64)
+    while size >= BLOCK:
+        ranges = np.add.outer(ranges * _FAN, np.arange(_FAN)).ravel()
+        ranges = ranges[ranges * size < ranking.total]
+        keep = np.empty(ranges.size, bool)
+        parallel(sieve.screen, ranges.size, ranking, group, size, ranges, keep, grain=512)
+        ranges, size = ranges[keep], size // _FAN
+    return ranges
+
+
+def build_index(ranking: Ranking, group: Group, order: int, blocks: NDArray | None = None) -> Index:
+    """The index of the representatives in `blocks`; by default, of all."""
+    if order == 1:
+        none = np.empty(0, np.int64)
+        directory, kinds = none.astype(np.int32), none.astype(np.uint8)
+        return Index(ranking, group, ranking.total, directory, none, none, none, kinds)
+    blocks = promising_blocks(ranking, group) if blocks is None else blocks
+    kept, rows = [np.zeros(1, np.int64)], [np.zeros((1, WORDS), np.int64)]  # slot 0 is empty
+    with _progress.bar(None, "basis", blocks.size, "block") as bar:
+        for first in range(0, blocks.size, _SLAB):
+            slab = blocks[first : first + _SLAB]
+            words = np.empty((slab.size, WORDS), np.int64)
+            parallel(sieve.mark, slab.size, ranking, group, slab, words, grain=8, split=4)
+            used = words[:, -1] != 0
+            kept.append(slab[used])
+            rows.append(words[used])
+            bar.update(slab.size)
+    slots, words = np.concatenate(kept), np.concatenate(rows)
+    del rows
+    counts = (words[:, -1] >> 48) + np.bitwise_count(words[:, -1] & MEMBERS)
+    firsts = np.concatenate([[0], np.cumsum(counts)])
+    directory = np.zeros(blocks.max(initial=0) + 1, np.int32)
+    directory[slots[1:]] = np.arange(1, slots.size)
+    dimension = int(firsts[-1])
+    kinds = np.empty(dimension, np.uint8)
+    index = Index(ranking, group, dimension, directory, slots, firsts, words.ravel(), kinds)
+
+    orders, kind_of_order = stabiliser_orders(order), np.zeros(order + 1, np.uint8)
+    kind_of_order[orders] = np.arange(orders.size)
+    parallel(sieve.classify, slots.size - 1, index, kind_of_order, grain=8, split=8)
+    return index
