@@ -6,7 +6,7 @@ from fastqm.bench._peak import peak_memory
 
 BOSONS = """
 H = fq.two_particles(fq.Box(1000, 1), contact=5, statistics="bosons")
-assert 15.24 < fq.eigensolve(H).energies[0] < 15.2691
+assert 15.231 < fq.eigensolve(H).energies[0] < 15.234  # just above the limit of a fine grid
 """
 RASHBA = """
 H = fq.rashba(fq.Box((512, 512), 1, centered=True), 20, 1)

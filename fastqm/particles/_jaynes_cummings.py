@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -14,7 +13,7 @@ from fastqm.particles._rows import RowOperator
 from fastqm.particles._spinors import SpinorObservables
 from fastqm.particles._states import normalised
 from fastqm.particles._transform import SineTransform
-from fastqm.solvers._kinetic import kinetic_preconditioner
+from fastqm.solvers._kinetic import Preconditioner, kinetic_preconditioner
 
 _SPINS = {"up": (1, 0), "down": (0, 1)}
 _CUT_OFF = 1e-4  # the probability that a coherent state may lose to the grid without a warning
@@ -98,7 +97,7 @@ class JaynesCummings(SpinorObservables, RowOperator):
         result[:, :, 1] += down @ self._kinetic + up @ self._absorption
         return result.reshape(rows.shape)
 
-    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
+    def _preconditioner(self) -> Preconditioner:
         sine = SineTransform(self.box.size)
 
         def transform(rows: NDArray) -> NDArray:

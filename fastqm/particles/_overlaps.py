@@ -138,13 +138,30 @@ def _quadrature(
         return shape[order[0]] * shape[order[1]] + shape[order[2]] * shape[order[3]]
 
     order = min(_PAIRINGS, key=pairs)
-    copies = 1 if order == _PAIRINGS[0] else 2
-    _require(chosen, copies * math.prod(shape) + (pairs(order) + 3 * sum(shape)) * nodes)
+    quarters = (
+        8 if len(set(chosen)) > 1 else 5
+    )  # the whole tensor has a quarter as many distinct entries
+    _require(chosen, quarters * math.prod(shape) // 4 + (2 * pairs(order) + 3 * sum(shape)) * nodes)
     listed = [_listed(chosen[axis]) for axis in order]
     distinct = np.unique(np.concatenate(listed))
     values, weight = functions(distinct)
     a, b, c, d = (values[np.searchsorted(distinct, axis)] for axis in listed)
-    left, right = (weight * a)[:, None] * b, c[:, None] * d
-    product = left.reshape(-1, nodes) @ right.reshape(-1, nodes).T
+    left, rows = _pair_table(a, b, chosen[order[0]] == chosen[order[1]])
+    right, columns = _pair_table(c, d, chosen[order[2]] == chosen[order[3]])
+    left *= weight
+    product = left @ right.T
+    if product.size < math.prod(shape):
+        distinct, product = product, np.empty((rows.size, columns.size))
+        _fill(overlaps.look_up, distinct, rows, columns, product)
     tensor = product.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
     return np.ascontiguousarray(tensor)
+
+
+def _pair_table(f: NDArray, g: NDArray, same: bool) -> tuple[NDArray, NDArray]:
+    """The distinct products of a row of f and a row of g, and the place of each pair among them."""
+    if not same:
+        return (f[:, None] * g).reshape(-1, f.shape[1]), np.arange(len(f) * len(g))
+    i, j = np.triu_indices(len(f))
+    places = np.empty((len(f), len(f)), np.intp)
+    places[i, j] = places[j, i] = np.arange(i.size)
+    return f[i] * f[j], places.ravel()

@@ -1,5 +1,6 @@
 """Two interacting particles in a one-dimensional box."""
 
+import copy
 import functools
 from collections.abc import Callable
 
@@ -15,7 +16,7 @@ from fastqm.particles._pair_basis import SIGNS, PairBasis
 from fastqm.particles._rows import RowOperator, in_batches
 from fastqm.particles._states import normalised
 from fastqm.particles._transform import SineTransform
-from fastqm.solvers._kinetic import kinetic_preconditioner
+from fastqm.solvers._kinetic import Preconditioner, kinetic_preconditioner
 
 
 def two_particles(
@@ -78,7 +79,7 @@ class TwoParticles(RowOperator):
         self._single = kinetic
         self._kinetic = kinetic[first] + kinetic[second]
         self._potential = energy[first, second]
-        self._sine = SineTransform(box.size)
+        self._sine: SineTransform | None = SineTransform(box.size)
         self._contact = None
         if contact and statistics != "fermions":
             self._contact = Contact(contact, box.size, box.lengths[0], SIGNS[statistics])
@@ -116,6 +117,8 @@ class TwoParticles(RowOperator):
         return normalised(self.basis.expand(psi))
 
     def _transform(self, rows: NDArray) -> NDArray:
+        if self._sine is None:
+            return rows.copy()
         return self.basis._pack(self._sine(self._sine(self.basis._unpack(rows), 1), 2))
 
     def _rows(self, rows: NDArray) -> NDArray:
@@ -127,12 +130,17 @@ class TwoParticles(RowOperator):
         result += self._potential * rows
         return result
 
-    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
-        invert = None
-        if self._contact and self._contact.weights[0] > self._kinetic[0]:
-            invert = self._contact.inverse(self._kinetic)
-        transform = functools.partial(in_batches, self._transform)
-        return kinetic_preconditioner(self._kinetic, self._potential, transform, invert)
+    def _in_modes(self) -> tuple["TwoParticles", Callable[[NDArray], NDArray]] | None:
+        """A uniform potential is diagonal in the sine modes too, so a solver can stay there."""
+        if self._sine is None or np.ptp(self._potential):
+            return None
+        twin = copy.copy(self)
+        twin._sine = None
+        return twin, functools.partial(in_batches, self._transform)
+
+    def _preconditioner(self) -> Preconditioner:
+        make = self._contact.preconditioner if self._contact else kinetic_preconditioner
+        return make(self._kinetic, self._potential, functools.partial(in_batches, self._transform))
 
 
 def _pair_energy(interaction: Field | None, box: Box, statistics: str | None) -> NDArray:

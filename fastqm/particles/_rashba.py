@@ -1,7 +1,5 @@
 """A spin 1/2 in a rectangle, with Rashba spin-orbit coupling."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
@@ -15,7 +13,7 @@ from fastqm.box._inputs import Field, sample
 from fastqm.box._pool import Pool
 from fastqm.particles._spinors import SpinorObservables
 from fastqm.particles._transform import SineTransform
-from fastqm.solvers._kinetic import kinetic_preconditioner
+from fastqm.solvers._kinetic import Preconditioner, free_inverse, kinetic_preconditioner
 from fastqm_kernels.particles import rashba as kernels
 
 
@@ -67,6 +65,7 @@ class Rashba(SpinorObservables, Operator):
         self._kinetic = np.add.outer(
             *(box.kinetic_energies(i, mass=mass, hbar=hbar) for i in (0, 1))
         )
+        self._binding = mass * (coupling / hbar) ** 2 / 8  # how far the coupling lowers a level
         # d/dx takes odd modes to even ones and back, so only two half-size blocks are not zero.
         self._halves = [
             (matrix[0::2, 1::2].copy(), matrix[1::2, 0::2].copy())
@@ -128,14 +127,20 @@ class Rashba(SpinorObservables, Operator):
             out.view(float).reshape(-1, 4)[:] = parts.reshape(4, -1).T
         return result
 
-    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
+    def _preconditioner(self) -> Preconditioner:
         kinetic = np.repeat(self._kinetic.ravel(), 2)
         zeeman = abs(self._delta) / 2
         if self._potential is None:
-            least = kinetic[0]
-            return lambda rows, energies: (
-                rows * (1 / (kinetic + max(-2 * (energies[-1] + zeeman), least)))
-            )
+
+            def in_modes(rows: NDArray, energies: NDArray | None) -> NDArray:
+                if energies is None:
+                    return rows / kinetic
+                motions = energies + zeeman
+                shift = max(motions[-1], 4 * self._binding, kinetic[0])
+                rows *= free_inverse(kinetic, motions, shift)
+                return rows
+
+            return in_modes
         potential = np.repeat(self._potential.ravel(), 2) - zeeman
         on_grid = kinetic_preconditioner(kinetic, potential, self._transform)
         return lambda rows, energies: self._transform(on_grid(self._transform(rows), energies))

@@ -44,9 +44,9 @@ def in_batches(function: Callable[[NDArray], NDArray], rows: NDArray) -> NDArray
         return in_batches(function, rows.real) + 1j * in_batches(function, rows.imag)
     count = max(_BATCH // rows.shape[1], 1)
     if 0 < len(rows) <= count:
-        return function(np.require(rows, float, "CAW"))
+        return function(np.require(rows, float, ["C", "A", "W"]))
     result = np.empty(rows.shape)
     for first in range(0, len(rows), count):
         batch = slice(first, first + count)
-        result[batch] = function(np.require(rows[batch], float, "CAW"))
+        result[batch] = function(np.require(rows[batch], float, ["C", "A", "W"]))
     return result

@@ -5,45 +5,59 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+Preconditioner = Callable[[NDArray, NDArray | None], NDArray]
+
 
 def kinetic_preconditioner(
     kinetic: NDArray,
     potential: NDArray,
     transform: Callable[[NDArray], NDArray],
     invert: Callable[[NDArray, float], NDArray] | None = None,
-) -> Callable[[NDArray, NDArray], NDArray]:
+) -> Preconditioner:
     """An approximate inverse of T + V - E, as `Operator._preconditioner` returns it.
 
     `kinetic` and `potential` are the flat diagonals of T and V, each in its own basis. `transform`
     takes the rows of an (m, size) array from either basis to the other; states are in that of V.
 
-        M = D (T + s)^-1 D + (1 - D^2) / (h + s + mean T),   D^2 = s / (s + h),   h = max(V - E, 0)
+        M = D K D + (1 - D^2) / (h + s + mean T),   D^2 = s / (s + h),   h = max(V - E, 0)
 
     The first term inverts T where the particle may go, with s its mean classical kinetic energy
-    there. The second inverts the diagonal of H inside barriers, however high they are. Where other
-    terms bind the particle below all of V, that depth moves from h to s. `invert(modes, s)` may
-    replace (T + s)^-1 by something closer to H.
+    there; K is `free_inverse`, or else `invert(modes, s)` in place of (T + s)^-1. The second term
+    inverts the diagonal of H inside barriers, however high they are. Where other terms bind the
+    particle below all of V, that depth moves from h to s.
     """
-    least, typical = kinetic.min(), kinetic.mean()
+    least, typical, bottom = kinetic.min(), kinetic.mean(), potential.min()
 
-    def precondition(residuals: NDArray, energies: NDArray) -> NDArray:
-        excess = potential - energies[-1]
-        depth = max(excess.min(), 0)
-        excess -= depth
+    def precondition(residuals: NDArray, energies: NDArray | None) -> NDArray:
+        if energies is None:
+            return transform(transform(residuals) * (1 / kinetic))
+        excess = potential - max(energies[-1], bottom)
         barrier = np.maximum(excess, 0)
-        allowed = max(np.count_nonzero(excess < 0), 1)
-        shift = max((barrier - excess).sum() / allowed, 2 * depth, least)
+        motion = (barrier - excess).sum() / max(np.count_nonzero(excess < 0), 1)
+        shift = max(motion, 2 * (bottom - energies[-1]), least)
+
+        def unhindered(rows: NDArray) -> NDArray:
+            modes = transform(rows)
+            if invert:
+                return transform(invert(modes, shift))
+            modes *= free_inverse(kinetic, motion - (energies[-1] - energies), shift)
+            return transform(modes)
+
+        if not barrier.any():
+            return unhindered(residuals)
         free = shift / (shift + barrier)
         damping = np.sqrt(free)
-        modes = transform(residuals * damping)
-        if invert:
-            modes = invert(modes, shift)
-        else:
-            modes *= 1 / (kinetic + shift)
-        corrections = transform(modes)
+        corrections = unhindered(residuals * damping)
         corrections *= damping
         residuals *= (1 - free) / (barrier + shift + typical)
         corrections += residuals
         return corrections
 
     return precondition
+
+
+def free_inverse(kinetic: NDArray, motions: NDArray, shift: float) -> NDArray:
+    """One row per level of kinetic energy `motions`: 1 / (T - motion), capped at 2 / `shift`."""
+    factors = kinetic + (shift / 2 - np.maximum(motions, 0))[:, None]
+    np.maximum(factors, shift / 2, out=factors)
+    return np.reciprocal(factors, out=factors)

@@ -57,8 +57,8 @@ class Subspace:
 
     def ritz(self, count: int) -> tuple[NDArray, NDArray]:
         """The lowest Ritz values, and the coefficients of their vectors."""
-        energies, columns = np.linalg.eigh(self.matrix)
-        return energies[:count], np.ascontiguousarray(columns[:, :count].T)
+        energies, columns = _lowest_pairs(self.matrix, count)
+        return energies, np.ascontiguousarray(columns.T)
 
     def residuals(self, energies: NDArray, ritz: NDArray) -> NDArray:
         """(H - E) x for each Ritz pair."""
@@ -108,17 +108,39 @@ class Subspace:
         return self.operator._matmat(rows.T).T
 
 
+def _lowest_pairs(matrix: NDArray, count: int) -> tuple[NDArray, NDArray]:
+    """The lowest eigenpairs, accurate on their own scale even beside far higher ones.
+
+    LAPACK's rounding is that of the largest eigenvalue, which may be the height of a wall. So the
+    low part is solved again by itself, and what couples it to the rest is a small perturbation.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    if values[-1] <= 1e4 * max(-values[0], values[count - 1]):
+        return values[:count], vectors[:, :count]
+    low = np.searchsorted(values, values[-1] / 100)
+    rotated = vectors.conj().T @ (matrix @ vectors[:, :low])
+    energies, inside = _lowest_pairs(rotated[:low], count)
+    outside = rotated[low:] @ inside / (energies - values[low:, None])
+    return energies, vectors @ np.vstack((inside, outside))
+
+
 def _orthonormal(rows: NDArray, basis: NDArray) -> NDArray:
     """Orthonormal rows that span the part of `rows` orthogonal to `basis`."""
     lengths = norms(rows)
     if not np.isfinite(lengths).all():
         raise ValueError("H gives NaN or infinity; choose units that keep its entries moderate")
     rows *= 1 / np.where(lengths > 0, lengths, 1)[:, None]
+    mutual = False  # whether the rows are already orthonormal among themselves
     for _ in range(4):
-        rows -= (rows.conj() @ basis.T).conj() @ basis
+        overlaps = (rows.conj() @ basis.T).conj()
+        rows -= overlaps @ basis
+        if mutual and np.abs(overlaps).max(initial=0) < 1e-9:  # which changes no length
+            break
         weights, directions = np.linalg.eigh(rows.conj() @ rows.T)
         new = weights > max(_DEPENDENT * weights[-1], _NOTHING_NEW)
-        rows = (directions[:, new] / np.sqrt(weights[new])).T @ rows
-        if not new.any() or weights[new][0] > 0.25:  # little cancelled, so little rounding is left
+        weights = weights[new]
+        rows = (directions[:, new] / np.sqrt(weights)).T @ rows
+        if not weights.size or weights[0] > 0.25:  # little cancelled, so little rounding is left
             break
+        mutual = weights[0] > weights[-1] / 100
     return rows

@@ -97,6 +97,18 @@ def test_strong_forces(contact, statistics):
     np.testing.assert_allclose(fq.eigensolve(H, 5).energies, exact, atol=1e-7)
 
 
+@pytest.mark.parametrize("potential", [None, 7.0, lambda x: x**2 / 2, lambda x: 1e8 * (x > 2)])
+@pytest.mark.parametrize("contact", [0.5, 30, 1e4])
+def test_solved_states(potential, contact):
+    box = fq.Box(39, 10.0, centered=True)
+    H = fq.two_particles(box, potential, contact=contact, statistics="bosons")
+    result = fq.eigensolve(H, 3)
+    residuals = np.linalg.norm(H @ result.states - result.states * result.energies, axis=0)
+    np.testing.assert_allclose(result.residuals, residuals, atol=1e-11, rtol=0.01)
+    assert residuals.max() < 1e-7
+    assert result.matvecs < 1000
+
+
 def test_observables_of_a_product_state():
     box = fq.Box(6, 3.5)
     H = fq.two_particles(box)

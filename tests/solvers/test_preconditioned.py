@@ -5,7 +5,6 @@ import pytest
 import scipy.fft
 
 from fastqm._operator import Operator
-from fastqm.solvers import _preconditioned
 from fastqm.solvers._kinetic import kinetic_preconditioner
 from fastqm.solvers._preconditioned import lowest_levels, vectors_needed
 
@@ -102,6 +101,16 @@ def test_walls_beyond_rounding_give_no_wrong_level(height):
     assert np.allclose(energies, exact[:3], rtol=1e-8) or not converged
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_random_landscapes(seed):
+    """Wells and barriers of all heights, which leave states with no overlap at all."""
+    rng = np.random.default_rng(seed)
+    steps = rng.choice([-1, 0, 1, 1], 12) * 10 ** rng.uniform(0, 6, 12)
+    steps[rng.random(12) < 0.2] = 1e9
+    well = Well(lambda x: steps[(12 * x).astype(int)], (127,), copies=1 + seed % 2)
+    check(well, well.precondition, int(rng.integers(1, 20)), seed=seed)
+
+
 def test_work_does_not_grow_with_the_grid():
     wells = [Well(lambda x: 300 * x, (n,)) for n in (255, 16383)]
     coarse, fine = (lowest_levels(well, well.precondition, 3) for well in wells)
@@ -145,9 +154,8 @@ def test_seed_and_tolerance():
     assert lowest_levels(well, well.precondition, 2, tol=1e-30)[4]
 
 
-def test_failure_is_reported(monkeypatch):
-    monkeypatch.setattr(_preconditioned, "_MOST_STEPS", 3)
-    *_, residuals, _, converged = lowest_levels(WELLS["empty"][0], unchanged, 1)
+def test_failure_is_reported():
+    *_, residuals, _, converged = lowest_levels(WELLS["empty"][0], unchanged, 1, max_matvecs=20)
     assert not converged
     assert residuals[0] > 1e-3
 

@@ -61,3 +61,14 @@ def clear_odd(
                 row, three = out[i, j, k], a[i] + b[j] + c[k]
                 for m in range(d.size):
                     row[m] = 0.0 if (three + d[m]) & 1 else row[m]
+
+
+@kernel
+def look_up(
+    start: int, stop: int, table: NDArray, rows: NDArray, columns: NDArray, out: NDArray
+) -> None:
+    """Set out[i, j] = table[rows[i], columns[j]]."""
+    for i in range(start, stop):
+        source, target = table[rows[i]], out[i]
+        for j in range(columns.size):
+            target[j] = source[np.uint64(columns[j])]
