@@ -137,7 +137,7 @@ class Rashba(SpinorObservables, Operator):
                     return rows / kinetic
                 motions = energies + zeeman
                 shift = max(motions[-1], 4 * self._binding, kinetic[0])
-                rows *= free_inverse(kinetic, motions, shift)
+                rows *= free_inverse(kinetic, motions, shift / 2)
                 return rows
 
             return in_modes

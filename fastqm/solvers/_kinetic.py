@@ -27,6 +27,7 @@ def kinetic_preconditioner(
     particle below all of V, that depth moves from h to s.
     """
     least, typical, bottom = kinetic.min(), kinetic.mean(), potential.min()
+    relief = potential.max() - bottom
 
     def precondition(residuals: NDArray, energies: NDArray | None) -> NDArray:
         if energies is None:
@@ -36,18 +37,19 @@ def kinetic_preconditioner(
         motion = (barrier - excess).sum() / max(np.count_nonzero(excess < 0), 1)
         shift = max(motion, 2 * (bottom - energies[-1]), least)
 
-        def unhindered(rows: NDArray) -> NDArray:
+        def unhindered(rows: NDArray, floor: float) -> NDArray:
             modes = transform(rows)
             if invert:
                 return transform(invert(modes, shift))
-            modes *= free_inverse(kinetic, motion - (energies[-1] - energies), shift)
+            modes *= free_inverse(kinetic, motion - (energies[-1] - energies), floor)
             return transform(modes)
 
         if not barrier.any():
-            return unhindered(residuals)
+            # The flatter V is, the closer to its poles 1 / (T - motion) may be trusted.
+            return unhindered(residuals, max(shift / 8, min(relief, shift / 2), shift / 2 - motion))
         free = shift / (shift + barrier)
         damping = np.sqrt(free)
-        corrections = unhindered(residuals * damping)
+        corrections = unhindered(residuals * damping, shift / 2)
         corrections *= damping
         residuals *= (1 - free) / (barrier + shift + typical)
         corrections += residuals
@@ -56,8 +58,8 @@ def kinetic_preconditioner(
     return precondition
 
 
-def free_inverse(kinetic: NDArray, motions: NDArray, shift: float) -> NDArray:
-    """One row per level of kinetic energy `motions`: 1 / (T - motion), capped at 2 / `shift`."""
-    factors = kinetic + (shift / 2 - np.maximum(motions, 0))[:, None]
-    np.maximum(factors, shift / 2, out=factors)
+def free_inverse(kinetic: NDArray, motions: NDArray, floor: float) -> NDArray:
+    """1 / (max(T - motion, 0) + floor), with one row for each level's kinetic energy `motion`."""
+    factors = kinetic + (floor - np.maximum(motions, 0))[:, None]
+    np.maximum(factors, floor, out=factors)
     return np.reciprocal(factors, out=factors)
