@@ -2,6 +2,15 @@ from ._errors import ConvergenceError as ConvergenceError
 from ._operator import Operator as Operator
 from ._threads import get_threads as get_threads
 from ._threads import set_threads as set_threads
+from .analysis._density import entropy as entropy
+from .analysis._density import partial_trace as partial_trace
+from .analysis._entanglement import entanglement as entanglement
+from .analysis._expect import correlations as correlations
+from .analysis._expect import expect as expect
+from .analysis._expect import magnetization as magnetization
+from .analysis._overlap import product_overlap as product_overlap
+from .analysis._sweep import Sweep as Sweep
+from .analysis._sweep import sweep as sweep
 from .angular import clebsch_gordan as clebsch_gordan
 from .angular import embed as embed
 from .angular import spin_coherent_state as spin_coherent_state
@@ -13,16 +22,6 @@ from .angular import wigner_6j as wigner_6j
 from .angular import wigner_6j_family as wigner_6j_family
 from .atoms import Atom as Atom
 from .atoms import atom as atom
-from .circuits import Circuit as Circuit
-from .circuits import pauli_expectation as pauli_expectation
-from .circuits import phase_estimation as phase_estimation
-from .circuits import probabilities as probabilities
-from .circuits import sample as sample
-from .circuits import tomography as tomography
-from .evolution import Evolution as Evolution
-from .evolution import evolve as evolve
-
-__version__: str
 from .box import Box as Box
 from .box import CollapseError as CollapseError
 from .box import Propagator as Propagator
@@ -33,6 +32,14 @@ from .box import split_step as split_step
 from .box import thomas_fermi as thomas_fermi
 from .box import trap as trap
 from .box import wigner as wigner
+from .circuits import Circuit as Circuit
+from .circuits import pauli_expectation as pauli_expectation
+from .circuits import phase_estimation as phase_estimation
+from .circuits import probabilities as probabilities
+from .circuits import sample as sample
+from .circuits import tomography as tomography
+from .evolution import Evolution as Evolution
+from .evolution import evolve as evolve
 from .particles import coulomb as coulomb
 from .particles import jaynes_cummings as jaynes_cummings
 from .particles import oscillator_overlap as oscillator_overlap
@@ -40,6 +47,8 @@ from .particles import quartic_overlap as quartic_overlap
 from .particles import rashba as rashba
 from .particles import two_particles as two_particles
 from .sectors._sector import Sector as Sector
+from .sectors._spectrum import Spectrum as Spectrum
+from .sectors._spectrum import spectrum as spectrum
 from .solvers._eigensolve import EigenResult as EigenResult
 from .solvers._eigensolve import eigensolve as eigensolve
 from .spins._basis import Basis as Basis
@@ -53,3 +62,5 @@ from .spins._terms import sp as sp
 from .spins._terms import sx as sx
 from .spins._terms import sy as sy
 from .spins._terms import sz as sz
+
+__version__: str

@@ -42,7 +42,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-def to_json(fields: Mapping[str, Any]) -> str:
+def to_json(fields: Any) -> str:
     """One line of JSON, with NumPy arrays as lists."""
     return json.dumps(fields, default=lambda value: value.tolist(), allow_nan=False)
 

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from fastqm import _memory
 from fastqm.sectors import _index
-from fastqm.sectors._commute import require_symmetry
+from fastqm.sectors._commute import flip_sign, permuted, require_symmetry
 from fastqm.sectors._group import kernel_group
 from fastqm.sectors._product import SectorProduct
 from fastqm.sectors._ranking import digits_of, ranking, states_from
 from fastqm.sectors._symmetry import Symmetry
 from fastqm.spins._basis import Basis
-from fastqm.spins._strings import Strings
+from fastqm.spins._strings import Strings, collect
 from fastqm_kernels.sectors.entries import ROW_BITS
 from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_states
 from fastqm_kernels.sectors.ranking import CHARGE_BITS, Ranking
@@ -103,6 +103,18 @@ class SectorBasis(Basis):
 
     def _check(self, strings: Strings) -> None:
         require_symmetry(strings, self._symmetry)
+
+    def _symmetric_part(self, strings: Strings) -> Strings:
+        perms = self._symmetry.turns
+        return collect(
+            (permuted(string, perm), value / len(perms))
+            for string, value in strings.items()
+            if self._symmetry.flip is None or flip_sign(string) > 0
+            for perm in perms
+        )
+
+    def _equivalent(self, sites: tuple[int, ...]) -> tuple[int, ...]:
+        return min(tuple(sorted(perm[site] for site in sites)) for perm in self._symmetry.turns)
 
     def _product(self, strings: Strings, dtype: np.dtype) -> SectorProduct:
         return SectorProduct(strings, self)

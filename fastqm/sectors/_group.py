@@ -1,5 +1,6 @@
 """A symmetry group as the orbit kernels walk it."""
 
+import itertools
 from collections import defaultdict
 from fractions import Fraction
 
@@ -30,8 +31,7 @@ def kernel_group(symmetry: Symmetry) -> tuple[Group, NDArray]:
     ring = ring_order(symmetry)
     elements = ring or _walk(list(symmetry.turns))
     steps = [reflection(n)] + [
-        compose(following, inverse(element))
-        for element, following in zip(elements, elements[1:], strict=False)
+        compose(following, inverse(element)) for element, following in itertools.pairwise(elements)
     ]
     moves = [_moves(step, bits, 8 * word.itemsize) for step in steps]
 

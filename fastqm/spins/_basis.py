@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from fastqm.sectors._sector import Sector
 
 Product = Callable[[NDArray, NDArray, float, float, float], float]
-"""Sets y = a (H - shift) x + c y, given (x, y, a, c, shift), and returns Re <x, y>."""
+"""Sets y = a (H - shift) x + c y, given (x, y, a, c, shift), and returns Re <x, y>.
+
+With c = 0, y may be empty: an expectation value needs no buffer.
+"""
 
 
 class Basis:
@@ -75,6 +78,14 @@ class Basis:
 
     def _check(self, strings: Strings) -> None:
         """Raise unless the operator maps this space into itself."""
+
+    def _symmetric_part(self, strings: Strings) -> Strings:
+        """The average of an operator over the symmetry group."""
+        return strings
+
+    def _equivalent(self, sites: tuple[int, ...]) -> tuple[int, ...]:
+        """The first set of sites that a symmetry maps these to."""
+        return sites
 
     def _product(self, strings: Strings, dtype: np.dtype) -> Product:
         if self._levels == 2:

@@ -54,16 +54,16 @@ class TiledProduct:
         x, y = _vectors.reals(x), _vectors.reals(y)
         if x.size < self._lanes:  # a few spins: pad with idle ones
             padded = np.zeros((2, self._lanes), x.dtype)
-            padded[0, : x.size], padded[1, : x.size] = x, y
+            padded[0, : x.size], padded[1, : y.size] = x, y
             overlap = self(padded[0], padded[1], a, c, shift)
             y[:] = padded[1, : y.size]
             return overlap
+        overlaps = []
         for sweep in self._sweeps:
-            overlap = sum(
-                parallel(apply_tiles, sweep.corners.size, sweep, x, y, a, c, shift, grain=2)
-            )
-            c, shift = 1.0, 0.0
-        return overlap
+            arguments = sweep, x, y, a, c, shift
+            overlaps.append(sum(parallel(apply_tiles, sweep.corners.size, *arguments, grain=2)))
+            c, shift = float(y.size > 0), 0.0
+        return overlaps[-1] if y.size else sum(overlaps)
 
     def _in_bits(self, log_bytes: int) -> int:
         return log_bytes - self._real.itemsize.bit_length() + 1

@@ -73,7 +73,7 @@ def read_states(index: Index, first: int, count: int, states: NDArray) -> None:
 
 @inline
 def find_bits(index: Index, ranks: NDArray, count: int) -> None:
-    """Replace ranks of representatives by their bit numbers in the index, and start fetching those."""
+    """Replace ranks of representatives by their bit numbers in the index, and prefetch those."""
     directory, words = index.directory, index.words
     for i in range(count):
         slot = np.int64(directory[np.uintp(ranks[i] >> BLOCK_BITS)])

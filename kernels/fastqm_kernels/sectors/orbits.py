@@ -37,7 +37,7 @@ class Group(NamedTuple):
 
 @kernel
 def represent(group: Group, states: NDArray, count: int, tags: NDArray) -> None:
-    """Replace states by their representatives; add to `tags` the phase of an element that does so."""
+    """Replace states by their representatives; add to `tags` the phase of the element used."""
     zero = zero_states(states)
     for i in range(0, count, width(zero)):
         state = load_like(states, i, zero)

@@ -41,7 +41,10 @@ def apply_rows(
     c: float,
     shift: float,
 ) -> float:
-    """Set y = a (H - shift) x + c y on rows `start:stop` and return Re <x, y> over them."""
+    """Set y = a (H - shift) x + c y on rows `start:stop` and return Re <x, y> over them.
+
+    With c = 0, y may be empty; then only that number is computed.
+    """
     steps, coefficients, first_factor, places, factors, profile_of, profiles, row_sites = ladders
     levels, columns = factors.shape[1], profiles.shape[1]
     digits = np.empty(row_sites, np.intp)
@@ -76,6 +79,7 @@ def apply_rows(
             element = a * (result[i] + diagonal * own[i])
             if c != 0:
                 element += c * out[i]
-            out[i] = element
+            if y.size:
+                out[i] = element
             overlap += (np.conj(own[i]) * element).real
     return overlap

@@ -77,7 +77,10 @@ def apply_tiles(
     c: float,
     shift: float,
 ) -> float:
-    """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them."""
+    """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them.
+
+    With c = 0, y may be empty; then only that number is computed.
+    """
     offsets, corners, gathered, reach, far = sweep[:5]
     hops, values, lane_hops, lane_values, fields, signs, energies = sweep[5:]
     zero = zero_chunk(x)
@@ -106,7 +109,7 @@ def apply_tiles(
             later = offsets[(j + _AHEAD) & (chunks - 1)]
             soon = (corner if j + _AHEAD < chunks else following) + later
             _prefetch_chunk(x, following + later if gathered else soon + reach, lanes)
-            if not past_cache:
+            if y.size and not past_cache:
                 _prefetch_chunk(y, soon, lanes)
             for h in range(far):
                 if values[np.uintp(4 * h + _pick(soon, hops, h))] != 0:
@@ -131,7 +134,7 @@ def apply_tiles(
                 result += c * load_like(y, s, zero)
             if past_cache:
                 store_past_cache(y, s, result)
-            else:
+            elif y.size:
                 store(y, s, result)
             overlap += total(result * own)
     fence()

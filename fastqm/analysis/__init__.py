@@ -1,0 +1,1 @@
+"""What can be read off a state: expectation values, entanglement and overlaps."""

@@ -1,0 +1,106 @@
+"""Expectation values, in the full space and in sectors."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastqm import _checks
+from fastqm.analysis._states import squared_norm, state_in
+from fastqm.solvers._matrices import as_operator
+from fastqm.spins._basis import Basis
+from fastqm.spins._operator import SpinOperator
+from fastqm.spins._strings import Strings, is_real, normal_form
+from fastqm.spins._terms import Terms, sx, sy, sz
+
+
+def expect(op: Any, psi: ArrayLike, basis: Basis | None = None) -> Any:
+    """<psi|op|psi>, or trace(op rho) for a density matrix: a float if op is Hermitian.
+
+    op is any operator or matrix. With `basis`, the basis of psi, it may be a sum of spin terms or
+    a full-space spin operator, and need not have the symmetries of that basis.
+
+    >>> import fastqm as fq
+    >>> H = fq.heisenberg(4, sector="ground")
+    >>> psi = fq.eigensolve(H).states[:, 0]
+    >>> round(fq.expect(fq.sz(0) * fq.sz(1), psi, H.basis), 6)
+    -0.166667
+    """
+    if isinstance(op, Terms) or basis is not None:
+        if basis is None:
+            raise TypeError(
+                "op is a sum of terms, so pass the state's basis: expect(op, psi, H.basis)"
+            )
+        vector = state_in(psi, basis)
+        return _average(_strings_of(op, basis), vector, basis)
+    operator, state = as_operator("op", op), _checks.array("psi", psi, finite=True)
+    size = operator.shape[0]
+    if state.shape == (size, size) and size > 1:
+        value = np.trace(operator @ state)
+    elif isinstance(op, SpinOperator):
+        return _average(op._strings, state_in(state, op.basis), op.basis)
+    else:
+        vector = _checks.vector("psi", state, size, finite=False)
+        value = np.vdot(vector, operator.apply(vector))
+    return float(value.real) if operator.hermitian else complex(value)
+
+
+def magnetization(psi: ArrayLike, basis: Basis) -> NDArray:
+    """<Sx_i>, <Sy_i>, <Sz_i> for each site, shape (n, 3). psi need not be normalised."""
+    vector = state_in(psi, basis)
+
+    @functools.cache
+    def on(sites: tuple[int, ...]) -> list[float]:
+        return [_average(_strings_of(s(*sites), basis), vector, basis) for s in (sx, sy, sz)]
+
+    return np.array([on(basis._equivalent((i,))) for i in range(basis.n)]) / squared_norm(vector)
+
+
+def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
+    """C[i, k] = <S_i . S_k> - <S_i> . <S_k>, shape (n, n). psi need not be normalised."""
+    vector = state_in(psi, basis)
+    norm = squared_norm(vector)
+
+    @functools.cache
+    def between(i: int, k: int) -> float:
+        terms = sum(s(i) * s(k) for s in (sx, sy, sz))
+        return _average(_strings_of(terms, basis), vector, basis) / norm
+
+    products = np.full((basis.n, basis.n), basis.spin * (basis.spin + 1))
+    for i, k in itertools.combinations(range(basis.n), 2):
+        products[i, k] = products[k, i] = between(*basis._equivalent((i, k)))
+    means = magnetization(vector, basis)
+    return products - means @ means.T
+
+
+def _strings_of(op: Any, basis: Basis) -> Strings:
+    if isinstance(op, Terms):
+        return normal_form(op, basis.n, basis._levels)
+    if not isinstance(op, SpinOperator):
+        raise TypeError(
+            f"with a basis, op must be spin terms or a SpinOperator, got {type(op).__name__}"
+        )
+    if op.basis.dims != basis.dims:
+        raise ValueError(f"op acts in {op.basis}, but basis is {basis}; use the same n and spin")
+    return op._strings
+
+
+def _average(strings: Strings, vector: NDArray, basis: Basis) -> Any:
+    """The Hermitian and anti-Hermitian parts each take one pass over the state, and no buffer."""
+
+    def hermitian(part: Strings) -> float:
+        if vector.dtype.kind != "c":  # an imaginary Hermitian matrix averages to 0 in a real state
+            part = {string: value for string, value in part.items() if is_real({string: value})}
+        part = basis._symmetric_part({string: value for string, value in part.items() if value})
+        return (
+            basis._product(part, vector.dtype)(vector, vector[:0].copy(), 1.0, 0.0, 0.0)
+            if part
+            else 0.0
+        )
+
+    real = hermitian({string: value.real for string, value in strings.items()})
+    if not any(value.imag for value in strings.values()):
+        return real
+    return complex(real, hermitian({string: value.imag for string, value in strings.items()}))

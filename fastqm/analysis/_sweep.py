@@ -1,0 +1,145 @@
+"""A model's ground state over a range of fields."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastqm import _checks, _files, _progress, _text
+from fastqm.analysis._entanglement import entanglement
+from fastqm.analysis._expect import correlations, magnetization
+from fastqm.analysis._states import subsystems
+from fastqm.sectors._ground import ground_sector
+from fastqm.sectors._sector import Sector
+from fastqm.sectors._spectrum import Survey
+from fastqm.spins._operator import SpinOperator
+
+_FORMAT, _VERSION = "fastqm sweep", 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """One entry for each field."""
+
+    fields: NDArray
+    energies: NDArray
+    gaps: NDArray | None
+    """The second level minus the first, so 0 for a degenerate ground state."""
+    magnetization: NDArray
+    """Shape (fields, n, 3)."""
+    correlations: NDArray
+    """Shape (fields, n, n)."""
+    entropies: NDArray
+    """Of `sites`, in bits."""
+    sites: list[int]
+    sectors: list[Sector]
+    """Where each ground state was found."""
+    matvecs: int
+
+    def save(self, path: _files.PathLike) -> None:
+        """Write everything to a .json file, or a table with a row for each field to a .csv file."""
+        file = _files.writable("path", path, (".csv", ".json"))
+        if file.suffix.lower() == ".json":
+            _files.save_json(file, _FORMAT, _VERSION, self._record())
+            return
+        columns = self._columns()
+        columns |= {f"correlation_0_{k}": c for k, c in enumerate(self.correlations[:, 0].T)}
+        columns["format_version"] = np.full(self.fields.size, _VERSION)
+        text = io.StringIO()
+        csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
+        with _files.replacing(file) as stream:
+            stream.write(text.getvalue().encode())
+
+    def __repr__(self) -> str:
+        columns = self._columns()
+        rows = zip(*columns.values(), strict=True)
+        return _text.table(list(columns), ([f"{round(v, 9) + 0:.9g}" for v in row] for row in rows))
+
+    def _columns(self) -> dict[str, NDArray]:
+        means = dict(zip(("mx", "my", "mz"), self.magnetization.mean(axis=1).T, strict=True))
+        gaps = {} if self.gaps is None else {"gap": self.gaps}
+        return {
+            "field": self.fields,
+            "energy": self.energies,
+            **gaps,
+            **means,
+            "entropy": self.entropies,
+        }
+
+    def _record(self) -> dict[str, Any]:
+        return vars(self) | {"sectors": [sector.labels() for sector in self.sectors]}
+
+
+def sweep(
+    model: Callable[[float], SpinOperator],
+    fields: ArrayLike,
+    *,
+    sites: Iterable[int] | None = None,
+    gap: bool = True,
+    symmetries: bool = True,
+    tol: float | None = None,
+    seed: int = 0,
+    max_memory: int | str | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Solve `model(b)` at each field, building bases once and starting each point from the last.
+
+    A full-space model is solved over all its sectors, as by `spectrum`, unless `symmetries` is
+    False. One in a sector stays there, and so does its gap. `gap=False` saves most of the work
+    where a sector provably holds the ground state. The entropy is that of `sites`, by default the
+    first half. The other keywords are those of `eigensolve`.
+
+    >>> import fastqm as fq
+    >>> sweep(lambda b: fq.ising(10, b), [0.2, 3.0]).gaps.round(3)
+    array([0., 1.])
+    """
+    if not callable(model):
+        raise TypeError(
+            f"model must be a function such as lambda b: fq.ising(20, b), got {model!r}"
+        )
+    values = np.array(_checks.array("fields", fields))
+    if values.ndim != 1 or not values.size or values.dtype.kind == "c":
+        raise ValueError(f"fields must be a non-empty list of real numbers, got {fields!r}")
+    survey = Survey(remember=True, tol=tol, seed=seed, max_memory=max_memory, progress=False)
+    points, dims, chosen = [], None, []
+    with _progress.bar(progress, "sweep", values.size, "field") as bar:
+        for b in values.tolist():
+            H = model(b)
+            if not isinstance(H, SpinOperator):
+                raise TypeError(f"model must return a spin operator, got {type(H).__name__}")
+            if dims is None:
+                dims, n = H.basis.dims, H.basis.n
+                chosen = subsystems("sites", range(n // 2) if sites is None else sites, n)
+            if H.basis.dims != dims:
+                raise ValueError(f"model must keep its n and spin, but at {b} it is in {H.basis}")
+            points.append(_point(survey, H, gap, symmetries, chosen))
+            bar.update()
+    sectors, *columns = zip(*points, strict=True)
+    energies, gaps, means, pairs, entropies = map(np.array, columns)
+    results = energies, gaps if gap else None, means, pairs, entropies
+    return Sweep(values, *results, chosen, list(sectors), survey.matvecs)
+
+
+def _point(survey: Survey, H: SpinOperator, gap: bool, symmetries: bool, sites: list[int]) -> tuple:
+    if gap and H.shape[0] == 1:
+        raise ValueError(f"{H.basis} has a single state and no gap; pass gap=False")
+    if H.basis.sector or not symmetries:
+        operator = survey.restrict(H, sector := H.basis.sector or Sector())
+        result = survey.solve(operator, 1 + gap, vectors=True)
+        splitting = np.ptp(result.energies)
+    else:
+        proven = None if gap else ground_sector(H._strings, H.basis.n, H.basis._levels)
+        if proven is None:
+            levels = survey.levels(H, 1 + gap)
+            sector, splitting = levels.sectors[0], np.ptp(levels.energies)
+        else:
+            sector, splitting = proven, np.nan
+        operator = survey.restrict(H, sector)
+        result = survey.solve(operator, 1, vectors=True)
+    state = result.states[:, 0], operator.basis
+    observed = magnetization(*state), correlations(*state), entanglement(*state, sites)
+    return sector, result.energies[0], splitting, *observed

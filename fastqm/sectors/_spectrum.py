@@ -1,0 +1,162 @@
+"""The lowest levels of a spin operator over all its symmetry sectors."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _checks, _memory, _progress, _text
+from fastqm.sectors._detect import families
+from fastqm.sectors._ground import ground_sector, xxz_couplings
+from fastqm.sectors._sector import Sector
+from fastqm.solvers._eigensolve import EigenResult, eigensolve
+from fastqm.solvers._matrices import require_hermitian
+from fastqm.spins._basis import Basis
+from fastqm.spins._operator import SpinOperator
+
+_TINY = 256  # such a sector is solved densely, so more levels come for free
+_Level = tuple[float, float, Sector]  # energy, residual, sector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum:
+    """Levels in ascending order, each as often as it is degenerate, with their quantum numbers."""
+
+    energies: NDArray
+    sectors: list[Sector]
+    residuals: NDArray
+    matvecs: int
+
+    def __repr__(self) -> str:
+        levels = enumerate(zip(self.energies, self.residuals, self.sectors, strict=True))
+        rows = [
+            (i, f"{energy:.13g}", f"{error:.1e}", sector) for i, (energy, error, sector) in levels
+        ]
+        return _text.table(("level", "energy", "residual", "sector"), rows)
+
+
+def spectrum(
+    H: SpinOperator,
+    k: int = 1,
+    *,
+    tol: float | None = None,
+    seed: int = 0,
+    max_memory: int | str | None = None,
+    progress: bool | None = None,
+) -> Spectrum:
+    """The k lowest levels of a spin operator, found sector by sector.
+
+    It detects total Sz or its parity, translation, reflection and spin flip. An operator that is
+    already in a sector is solved there. The keywords are those of `eigensolve`.
+
+    >>> import fastqm as fq
+    >>> fq.spectrum(fq.ising(8, 2), 2).sectors
+    [Sector(momentum=0, reflection=1, flip=1), Sector(momentum=0, reflection=1, flip=-1)]
+    """
+    return Survey(tol=tol, seed=seed, max_memory=max_memory, progress=progress).levels(H, k)
+
+
+class Survey:
+    """Solves sectors. With `remember`, it keeps their bases and states for the next operator."""
+
+    def __init__(self, remember: bool = False, **options: Any) -> None:
+        self._remember, self._options = remember, options
+        self._bases: dict[tuple, Basis] = {}
+        self._starts: dict[tuple, NDArray] = {}
+        self.matvecs = 0
+
+    def levels(self, H: SpinOperator, k: int) -> Spectrum:
+        if not isinstance(H, SpinOperator):
+            raise TypeError(f"H must be a spin operator, got {type(H).__name__}; use eigensolve")
+        require_hermitian("H", H)
+        k, before = _checks.integer("k", k, 1, H.shape[0]), self.matvecs
+        found: dict[tuple[Sector, ...], tuple[NDArray, NDArray]] = {}
+        sizes = {}
+
+        def solve(family: tuple[Sector, ...], count: int) -> None:
+            operator = self.restrict(H, family[0])
+            size = sizes[family] = operator.shape[0]
+            result = self.solve(operator, min(k if size <= _TINY else count, size), self._remember)
+            found[family] = result.energies, result.residuals
+
+        def merged() -> list[_Level]:
+            levels = [
+                (energy, residual, sector)
+                for family, (energies, residuals) in found.items()
+                for energy, residual in zip(energies, residuals, strict=True)
+                for sector in family
+            ]
+            return sorted(levels, key=lambda level: level[0])
+
+        def ceiling() -> float:
+            return levels[k - 1][0] if len(levels := merged()) >= k else math.inf
+
+        nested = _is_isotropic(H)  # then the levels of |sz| + 1 are among those of |sz|
+        with _progress.bar(self._options.get("progress"), "sectors", unit="sector") as bar:
+            for family in sectors_of(H):
+                if nested and family[0].sz:
+                    inner = [e[0] for f, (e, _) in found.items() if f[0].sz == family[0].sz - 1]
+                    if inner and min(inner) > ceiling():
+                        break
+                solve(family, 1)
+                bar.update()
+            # A sector may hold more of the k levels if its highest so far is below the k-th.
+            while unfinished := [f for f in found if found[f][0].size < min(sizes[f], k)]:
+                family = min(unfinished, key=lambda f: found[f][0][-1])
+                if found[family][0][-1] >= ceiling():
+                    break
+                solve(family, min(3 * found[family][0].size, k))
+                bar.update()
+        levels = merged()
+        energies, residuals = np.array([level[:2] for level in levels[:k]]).T
+        return Spectrum(energies, _ground_first(H, levels)[:k], residuals, self.matvecs - before)
+
+    def restrict(self, H: SpinOperator, sector: Sector) -> SpinOperator:
+        """H in one of its sectors."""
+        if H.basis.sector is None and not sector.labels():
+            return H
+        key = sector, H.basis.dims
+        operator = H._like(H.terms, self._bases.get(key, H.basis if H.basis.sector else sector))
+        if self._remember:
+            self._bases[key] = operator.basis
+        return operator
+
+    def solve(self, operator: SpinOperator, k: int, vectors: bool) -> EigenResult:
+        key = operator.basis.sector, operator.basis.dims
+        result = eigensolve(
+            operator, k, vectors=vectors, start=self._starts.pop(key, None), **self._options
+        )
+        self.matvecs += result.matvecs
+        if self._remember and vectors:
+            held = sum(start.nbytes for start in self._starts.values()) + result.states[:, 0].nbytes
+            if held <= _memory.budget(self._options.get("max_memory")) // 10:
+                self._starts[key] = result.states[:, 0].copy()
+        return result
+
+
+def sectors_of(H: SpinOperator) -> list[tuple[Sector, ...]]:
+    """The families of equivalent sectors that `spectrum` goes through."""
+    if H.basis.sector is not None:
+        return [(H.basis.sector,)]
+    return [tuple(family) for family in families(H._strings, H.basis.n, H.basis._levels)]
+
+
+def _is_isotropic(H: SpinOperator) -> bool:
+    couplings = xxz_couplings(H._strings, H.basis.n)
+    return bool(couplings and not couplings[1] and all(xy == z for xy, z in couplings[0].values()))
+
+
+def _ground_first(H: SpinOperator, levels: list[_Level]) -> list[Sector]:
+    """The levels' sectors. Where rounding decides which is lowest, the proven one leads."""
+    sectors = [sector for _, _, sector in levels]
+    if proven := ground_sector(H._strings, H.basis.n, H.basis._levels):
+        lowest, error, _ = levels[0]
+        error += 100 * np.finfo(H.dtype).eps * abs(lowest)
+        for i, (energy, residual, sector) in enumerate(levels):
+            tied = energy - lowest <= residual + error
+            if tied and proven.labels().items() <= sector.labels().items():
+                sectors[0], sectors[i] = sector, sectors[0]
+                break
+    return sectors
