@@ -1,0 +1,26 @@
+"""`fastqm chain`: the lowest levels of a spin lattice."""
+
+import argparse
+from typing import Any
+
+from fastqm.cli import _lattice
+
+
+def register(subparsers: Any) -> None:
+    summary = "the lowest levels of a spin chain"
+    parser = subparsers.add_parser("chain", help=summary, description=summary.capitalize() + ".")
+    _lattice.add_options(parser)
+    add = parser.add_argument
+    add("--field", type=float, metavar="B", help="required for ising; otherwise 0 by default")
+    add("--levels", type=int, default=1, metavar="K", help="how many, with multiplicity")
+    add("--json", action="store_true", help="print one JSON object instead of a table")
+    add("--output", metavar="FILE", help="save the result: .json, or .npz with the states")
+    add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
+    add("--dry-run", action="store_true", help="report dimension, method and memory, and stop")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from fastqm.cli import _chain
+
+    _chain.run(args)
