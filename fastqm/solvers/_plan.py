@@ -31,7 +31,7 @@ def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: 
     own = operator._workspace()
 
     options = []
-    if not operator._distributed and (dimension <= _TINY or 5 * k > dimension):
+    if not (operator._distributed or resumable) and (dimension <= _TINY or 5 * k > dimension):
         options.append(Plan("dense", own + (2 * dimension + k) * vector))
     if operator._preconditioner() is not None and 5 * k <= dimension and not resumable:
         from fastqm.solvers._preconditioned import vectors_needed
