@@ -133,7 +133,7 @@ class _Search:
             if distance <= goal or step % 50 == 49:
                 attainable = self._attainable(v)
                 goal = self._tol or attainable
-                error = distance if self._dbeta else self._residual(v)
+                error = distance if self._dbeta else problem.error(v)
                 converged = error <= goal
                 if converged or earlier <= error <= attainable:  # the latter: stalled by rounding
                     break
@@ -159,11 +159,7 @@ class _Search:
         kinetic, potential, interaction = self._problem.energies(normalise(v))
         state = math.copysign(1, v.sum()) * v.reshape(box.shape)
         parts = kinetic, potential + self._bottom, interaction
-        return Condensate(box, state, *parts, self._residual(v), self.steps)
-
-    def _residual(self, v: NDArray) -> float:
-        hv, r = np.empty((2, v.size))
-        return self._problem.residual(v, self._problem.linear(v, hv), r)[1]
+        return Condensate(box, state, *parts, self._problem.error(v), self.steps)
 
     def _attainable(self, v: NDArray) -> float:
         stiffness = 1 / self._dbeta if self._dbeta else sum(t[-1] for t in self._problem.kinetic)

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import platform
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,13 @@ _BATCH_BYTES = 1 << 18  # input and output stay in the level-2 cache
 _IN_PLACE_BYTES = 1 << 20
 _LARGEST_TUNED = 1 << 24  # bytes; beyond this a single trial would overrun the time limit
 _FORMAT, _VERSION = "fastqm FFTW wisdom", 1
+
+# FFTW's planner runs without the GIL. Wisdom must not be touched meanwhile, nor the process forked.
+_PLANNER = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_PLANNER.acquire, after_in_parent=_PLANNER.release, after_in_child=_PLANNER.release
+    )
 
 
 class Batch:
@@ -49,7 +57,7 @@ class Batch:
                 self._until_tuning = _WORTH_TUNING
 
     def count(self, executions: int) -> None:
-        """Note work done. Once it has earned a measured plan, make one, which clears the buffers."""
+        """Note work done; once that has earned a measured plan, make it and clear the buffers."""
         self._until_tuning -= executions * self._arrays[0].size
         if self._until_tuning <= 0:
             self._until_tuning = math.inf
@@ -58,14 +66,16 @@ class Batch:
 
     def _plan(self, *flags: str) -> None:
         flags = (*flags, "FFTW_DESTROY_INPUT")
-        plan = pyfftw.FFTW(*self._arrays, flags=flags, planning_timelimit=_PLANNING_SECONDS)
-        self.execute = plan.execute
+        with _PLANNER:
+            plan = pyfftw.FFTW(*self._arrays, flags=flags, planning_timelimit=_PLANNING_SECONDS)
+            self.execute = plan.execute
         self.source[:] = self.result[:] = 0
 
 
 def batch_rows(lines: int, length: int, dtype: np.dtype) -> int:
-    """How many of `lines` transforms to do at once."""
-    return max(1, min(lines, _BATCH_BYTES // (2 * dtype.itemsize * length)))
+    """How many of `lines` transforms to do at once: whole cache lines of a strided array."""
+    per_cache_line = 32 // dtype.itemsize
+    return min(lines, max(_BATCH_BYTES // (64 * length), 1) * per_cache_line)
 
 
 def wisdom_file() -> Path:
@@ -85,14 +95,16 @@ def load_wisdom(path: Path) -> bool:
         stored = json.loads(path.read_bytes())
         if (stored["version"], stored["sha256"]) != (_VERSION, _digest(stored["wisdom"])):
             return False
-        return any(pyfftw.import_wisdom(tuple(text.encode() for text in stored["wisdom"])))
+        with _PLANNER:
+            return any(pyfftw.import_wisdom(tuple(text.encode() for text in stored["wisdom"])))
     except (OSError, ValueError, TypeError, LookupError, AttributeError):
         return False
 
 
 def save_wisdom(path: Path) -> None:
     load_wisdom(path)  # keep what other processes have learnt meanwhile
-    wisdom = [text.decode() for text in pyfftw.export_wisdom()]
+    with _PLANNER:
+        wisdom = [text.decode() for text in pyfftw.export_wisdom()]
     with contextlib.suppress(OSError):  # a read-only cache only costs planning time
         path.parent.mkdir(parents=True, exist_ok=True)
         _files.save_json(path, _FORMAT, _VERSION, {"wisdom": wisdom, "sha256": _digest(wisdom)})

@@ -28,14 +28,16 @@ class FourierAxis:
 
     def __init__(self, n: int, inner: int, columns: int, dtype: np.dtype) -> None:
         self._n, self._inner, self._dtype = n, inner, dtype
-        self._length = fft_length(n)
-        rows = _fftw.batch_rows((columns + 1) // 2, self._length, dtype)
+        length = fft_length(n)
+        rows = _fftw.batch_rows((columns + 1) // 2, length, dtype)
         self.batch = 2 * rows
-        self._batches = Pool(_fftw.Batch, rows, self._length, dtype)
+        self._convolution = self._exact = Pool(_fftw.Batch, rows, length, dtype), length
+        if length != 2 * n + 2:
+            self._exact = Pool(_fftw.Batch, rows, 2 * n + 2, dtype), 2 * n + 2
 
     def weights(self, factors: NDArray) -> NDArray:
         """One factor per mode, in the form that `filter` takes."""
-        n, length = self._n, self._length
+        n, length = self._n, self._convolution[1]
         spectrum = np.concatenate(([0j], factors, [0j], factors[::-1]))
         if length != spectrum.size:
             response = np.fft.ifft(spectrum)
@@ -46,40 +48,58 @@ class FourierAxis:
         return reals(spectrum).astype(self._dtype, copy=False)
 
     def filter(
-        self, start: int, stop: int, source: NDArray, target: NDArray, weights: NDArray, add: bool
+        self,
+        start: int,
+        stop: int,
+        source: NDArray,
+        target: NDArray,
+        weights: NDArray | None,
+        add: bool,
     ) -> None:
-        """Write the filtered columns `start:stop` of `source` to `target`, or `add` them to it."""
-        fft = self._batches.take()
+        """Write the filtered columns `start:stop` of `source` to `target`, or `add` them to it.
+
+        Without weights, the columns are sine-transformed instead.
+        """
+        batches, length = self._convolution if weights is not None else self._exact
+        fft = batches.take()
         for first in range(start, stop, self.batch):
             last = min(first + self.batch, stop)
             if last - first < self.batch - 1:
                 fft.source[(last - first + 1) // 2 :] = 0  # idle rows would drift into denormals
-            extension.extend(first, last, source, self._n, self._inner, fft.source, self._length)
+            extension.extend(first, last, source, self._n, self._inner, fft.source, length)
             fft.execute()
-            extension.weigh(fft.result, weights, fft.source)
-            fft.execute()
+            if weights is None:
+                extension.weigh(fft.result, self._to_sines, fft.result)
+            else:
+                extension.weigh(fft.result, weights, fft.source)
+                fft.execute()
             extension.restrict(first, last, fft.result, target, self._n, self._inner, add)
         fft.count(2 * math.ceil((stop - start) / self.batch))
-        self._batches.give(fft)
+        batches.give(fft)
+
+    @functools.cached_property
+    def _to_sines(self) -> NDArray:
+        return reals(np.full(self._n + 1, 1j / math.sqrt(2 * self._n + 2))).astype(self._dtype)
 
     def split_steps(
         self, line: NDArray, stages: Iterable[Any], drifts: Mapping[float, Any], coupling: float
     ) -> None:
         """Take a single line through a propagator's stages without leaving the FFT buffers."""
-        fft = self._batches.take()
-        source, result, length, execute = fft.source, fft.result, self._length, fft.execute
+        batches, length = self._convolution
+        fft = batches.take()
+        source, result = fft.source, fft.result
         points, transforms = result[0, 2 : 2 + line.size], 0
         points[:] = line
         for drift, (potential, gain), tau in stages:
             if drift:
-                execute()
+                fft.execute()
                 extension.weigh(result, drifts[drift][0], source)
-                execute()
+                fft.execute()
                 transforms += 2
             extension.kick_and_extend(result, source, length, potential, gain, coupling, tau)
         line[:] = points
         fft.count(transforms)
-        self._batches.give(fft)
+        batches.give(fft)
 
 
 def fast_points(points: int) -> int:

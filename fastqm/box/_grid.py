@@ -1,8 +1,9 @@
 """The box: a grid between hard walls, and its two bases."""
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Sequence, Sized
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,10 +32,12 @@ class Box:
         *,
         centered: bool = False,
     ) -> None:
-        ndim = next((len(x) for x in (points, length) if _is_sequence(x)), 1)  # type: ignore[arg-type]
+        ndim = next((len(x) for x in (points, length) if _is_sequence(x)), 1)
         if not 1 <= ndim <= 3:
             raise ValueError(f"points and length must describe 1, 2 or 3 axes, got {ndim}")
-        self._shape = per_axis("points", points, ndim, lambda *n: _checks.integer(*n, minimum=1))
+        self._shape = per_axis(
+            "points", points, ndim, functools.partial(_checks.integer, minimum=1)
+        )
         self._lengths = per_axis("length", length, ndim, _checks.positive)
         self._centered = bool(_checks.choice("centered", centered, (False, True)))
         _memory.require(16 * sum(self._shape), "the axes of this box", "use fewer points")
@@ -199,8 +202,8 @@ def check_box(box: Any, ndim: int | None = None) -> Box:
     return box
 
 
-def _is_sequence(value: Any) -> bool:
-    return np.iterable(value) and hasattr(value, "__len__") and not isinstance(value, str)
+def _is_sequence(value: Any) -> TypeGuard[Sized]:
+    return np.iterable(value) and isinstance(value, Sized) and not isinstance(value, str)
 
 
 def _in_basis(matrix: NDArray, basis: str) -> NDArray:

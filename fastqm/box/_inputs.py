@@ -51,7 +51,7 @@ def sample_vector(field: Any, box: "Box", levels: int) -> list[NDArray] | None:
 
 
 def components(field: Any, box: Any, levels: int) -> list[Any]:
-    """The three parts of a field: given one by one, along a first or last axis, or by a function."""
+    """The three parts of a field: listed, along a first or last axis, or from a function."""
     if levels == 1:
         raise ValueError("field acts on a spin, but spin is 0; pass spin=0.5 or higher")
     if callable(field):

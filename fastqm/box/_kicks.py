@@ -1,5 +1,6 @@
 """The part of a split step that acts point by point: potential, mean field and spin rotation."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -31,11 +32,13 @@ def driven(box: Box, static: Landscape, drive: Callable[..., Any]) -> Callable[[
         axis.flags.writeable = False
     total = _memory.empty(box.shape, float)
     flat = total.reshape(-1)
+    shapes = {(), *itertools.product(*((1, n) for n in box.shape))}
 
     def at(time: float) -> Landscape:
         values = drive(*coordinates, time)
         # The usual case needs no checks here: a NaN shows in the state.
-        if isinstance(values, np.ndarray) and values.shape == base.shape and values.dtype == float:
+        plain = isinstance(values, np.ndarray) and values.shape in shapes and values.dtype == float
+        if plain or isinstance(values, float):
             np.add(base, values, out=total)
             return flat, static[1]
         values = sample("drive", lambda *_: values, box, complex_ok=True)
@@ -59,7 +62,7 @@ class Kicks:
             self._angles = {tau: _euler_turns(field, tau) for tau in taus}
             eigenvectors = np.linalg.eigh(spin_matrices((levels - 1) / 2)[0].toarray())[1][:, ::-1]
             self._frames = np.ascontiguousarray([eigenvectors.T, eigenvectors])
-            self._scratch = Pool(np.zeros, (2, levels, 2, phases.BLOCK))
+            self._scratch = Pool(np.zeros, (2, 2 * levels, phases.BLOCK))
 
     def on(self, state: NDArray, potential: Landscape, tau: float) -> Callable[[int, int], None]:
         values = reals(state)
@@ -68,7 +71,9 @@ class Kicks:
             phases.kick(start, stop, values, self._levels, *potential, self.coupling, tau)
             if self._angles:
                 scratch = self._scratch.take()
-                phases.rotate(start, stop, values, self._angles[tau], self._frames, scratch)
+                phases.rotate(
+                    start, stop, values, self._levels, self._angles[tau], self._frames, scratch
+                )
                 self._scratch.give(scratch)
 
         return kick

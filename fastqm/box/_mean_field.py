@@ -1,5 +1,7 @@
 """The Gross-Pitaevskii energy of real states, and the two ways down to its minimum."""
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -9,7 +11,6 @@ from numpy.typing import NDArray
 from fastqm._vectors import GRAIN, combine, dot
 from fastqm.box._grid import Box
 from fastqm.box._modes import Modes
-from fastqm.box._particle import Particle
 from fastqm_kernels.box import mean_field
 from fastqm_kernels.threads import parallel
 
@@ -29,7 +30,7 @@ class MeanField:
         self.box, self.kinetic, self.potential, self.coupling = box, kinetic, potential, coupling
         self.modes = Modes(box.shape, 1, float)
         self._weights = self.modes.weights(kinetic)
-        self._precondition = Particle(box, kinetic, 1, potential)._preconditioner()
+        self._work = np.empty((2, box.size))
 
     def linear(self, v: NDArray, out: NDArray) -> NDArray:
         """out = (T + V) v."""
@@ -44,7 +45,9 @@ class MeanField:
 
     def energies(self, v: NDArray) -> tuple[float, float, float]:
         """The kinetic, potential and interaction energies."""
-        moved, squares = np.zeros_like(v), v * v
+        moved, squares = self._work
+        moved[:] = 0
+        np.square(v, out=squares)
         self.modes.add(v, moved, self._weights)
         return (
             dot(v, moved),
@@ -52,46 +55,54 @@ class MeanField:
             self.coupling / 2 * dot(squares, squares),
         )
 
+    def error(self, v: NDArray) -> float:
+        """|H[v] v - mu v|."""
+        return self.residual(v, self.linear(v, self._work[0]), self._work[1])[1]
+
     def first_guess(self) -> NDArray:
-        """The Thomas-Fermi profile or a smoothed constant, whichever has the lower energy."""
-        lowest = sum(axis[0] for axis in self.kinetic)
-        smooth = np.ones(self.box.size)
+        """The Thomas-Fermi profile where it applies, and otherwise a smoothed constant."""
+        if self.coupling > 0:
+            filled, count = self.potential, 0
+            while filled.size != count:  # each pass lowers mu towards its value
+                count = filled.size
+                mu = (self.coupling + filled.sum()) / count
+                filled = filled[filled <= mu]
+            profile = normalise(np.sqrt(np.maximum(1 - self.potential / mu, 0)))
+            if self.energies(profile)[0] < mu:
+                return profile
+        lowest, v = sum(axis[0] for axis in self.kinetic), np.ones(self.box.size)
+        smooth = _Preconditioner(self)
+        smooth.adapt(lowest, lowest)
         for _ in range(2):
-            smooth = normalise(abs(self._precondition(smooth[None], np.array([lowest]))[0]))
-        if self.coupling <= 0:
-            return smooth
-        filled, count = self.potential, 0
-        while filled.size != count:  # each pass lowers mu towards its value and fills fewer points
-            count = filled.size
-            mu = (self.coupling + filled.sum()) / count
-            filled = filled[filled <= mu]
-        profile = normalise(np.sqrt(np.maximum(mu - self.potential, 0)) + 1e-3 * smooth * mu**0.5)
-        return min(smooth, profile, key=lambda v: sum(self.energies(v)))
+            smooth(v.copy(), v)
+            normalise(np.abs(v, out=v))
+        return v
 
     def descend(self, v: NDArray) -> Progress:
         """Preconditioned conjugate gradients along great circles; yields the residual."""
-        hv, hp, r, direction, last = np.zeros((5, v.size))
-        last_slope, step = math.inf, 0
-        while True:
+        hv, hp, r, p, direction, z = np.zeros((6, v.size))
+        precondition, last_slope = _Preconditioner(self), math.inf
+        for step in itertools.count():
             if step % _REFRESH == 0:
                 self.linear(normalise(v), hv)
             mu, error = self.residual(v, hv, r)
             yield error
-            overlap = dot(r, last)
-            last = self._precondition(r[None].copy(), np.array([mu]))[0]
-            slope = dot(r, last)
-            combine(-1, last, max((slope - overlap) / last_slope, 0), direction)  # Polak-Ribiere
+            if step % _REFRESH == 0 or step in (3, 8):
+                precondition.adapt(mu, dot(v, hv) / 2)
+            overlap = dot(r, z)
+            precondition(r, z)
+            slope = dot(r, z)
+            combine(-1, z, max((slope - overlap) / last_slope, 0), direction)  # Polak-Ribiere
             if dot(r, direction) >= 0:
-                combine(-1, last, 0, direction)
+                combine(-1, z, 0, direction)
             length = math.sqrt(combine(-dot(v, direction), v, 1, direction))
             if not slope > 0 < length:
                 return
-            p = direction / length
-            self.linear(p, hp)
-            angle = self._best_turn(v, p, mu, dot(r, p), dot(p, hp))
+            combine(1 / length, direction, 0, p)
+            angle = self._best_turn(v, p, mu, dot(r, p), dot(p, self.linear(p, hp)))
             combine(math.sin(angle), p, math.cos(angle), v)
             combine(math.sin(angle), hp, math.cos(angle), hv)
-            last_slope, step = slope, step + 1
+            last_slope = slope
 
     def _best_turn(self, v: NDArray, p: NDArray, mu: float, slope: float, php: float) -> float:
         """The first minimum of E[v cos(angle) + p sin(angle)].
@@ -126,6 +137,37 @@ class MeanField:
                     self.modes.multiply(v, drift)
                     normalise(v)
             change = math.sqrt(combine(1, v, -1, before)) / dbeta
+
+
+class _Preconditioner:
+    """The approximate inverse of T + V - mu that `kinetic_preconditioner` describes.
+
+    One vector meets it hundreds of times at much the same mu, so its factors are kept from call to
+    call, and it allocates nothing.
+    """
+
+    def __init__(self, problem: MeanField) -> None:
+        self._potential, self._modes = problem.potential, problem.modes
+        self._kinetic = functools.reduce(np.add.outer, problem.kinetic).ravel()
+        self._inverse, self._damping, self._diagonal, self._work = np.empty((4, problem.box.size))
+
+    def adapt(self, mu: float, scale: float) -> None:
+        """`scale` is the least energy of motion within the cloud."""
+        shift = max(scale, mu / 2)
+        barrier = np.subtract(self._potential, max(mu, 0), out=self._diagonal)
+        np.maximum(barrier, 0, out=barrier)
+        barrier += shift
+        free = np.divide(shift, barrier, out=self._damping)
+        np.divide(1 - free, barrier + self._kinetic.mean(), out=self._diagonal)
+        np.sqrt(free, out=self._damping)
+        np.reciprocal(self._kinetic + shift, out=self._inverse)
+
+    def __call__(self, r: NDArray, out: NDArray) -> None:
+        self._modes.transform(np.multiply(self._damping, r, out=out))
+        out *= self._inverse
+        self._modes.transform(out)
+        out *= self._damping
+        out += np.multiply(self._diagonal, r, out=self._work)
 
 
 def normalise(v: NDArray) -> NDArray:

@@ -48,7 +48,7 @@ class Modes:
         self._slabs = max(_SLAB_BYTES // (self._slab_points * parts * precision.itemsize), 1)
 
     def weights(self, factors: Sequence[NDArray]) -> list[NDArray]:
-        """The factors of each axis, prepared for `multiply` and `add`. Real arrays need real ones."""
+        """Each axis's factors, prepared for `multiply` and `add`. Real arrays need real ones."""
         return [axis.weights(values) for axis, values in zip(self.axes, factors, strict=True)]
 
     def multiply(
@@ -57,7 +57,7 @@ class Modes:
         weights: Sequence[NDArray],
         then: Callable[[int, int], object] | None = None,
     ) -> None:
-        """Apply the product over the axes in place; call `then` on each finished range of points."""
+        """Apply the product over the axes in place; call `then` on finished ranges of points."""
         values = reals(state)
         self._sweep(values, values, weights, False, then)
 
@@ -65,11 +65,16 @@ class Modes:
         """Add the sum over the axes, applied to `source`, to `target`."""
         self._sweep(reals(source), reals(target), weights, True, None)
 
+    def transform(self, state: NDArray) -> None:
+        """Apply the orthonormal DST-I on all axes in place."""
+        values = reals(state)
+        self._sweep(values, values, [None] * len(self.axes), False, None)
+
     def _sweep(
         self,
         source: NDArray,
         target: NDArray,
-        weights: Sequence[NDArray],
+        weights: Sequence[NDArray | None],
         add: bool,
         then: Callable[[int, int], object] | None,
     ) -> None:

@@ -61,13 +61,9 @@ class MomentumParticle(_Foreign):
             if values.any():
                 matrix = matrix + np.kron(nodes.matrix(values), spin)
         super().__init__("H", matrix)
-        self.box, self._levels, self._hermitian = box, levels, True
+        self.box, self._hermitian = box, True
         self._twin = Particle(box, [kinetic], levels, on_grid[0], on_grid[1:] or None)
 
     def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
-        on_grid = self._twin._preconditioner()
-
-        def transform(rows: NDArray) -> NDArray:
-            return _sine.dst(rows.reshape(len(rows), -1, self._levels), (1,)).reshape(rows.shape)
-
+        on_grid, transform = self._twin._preconditioner(), self._twin._transform
         return lambda residuals, energies: transform(on_grid(transform(residuals), energies))

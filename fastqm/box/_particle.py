@@ -73,7 +73,7 @@ class Particle(Operator):
         if field is not None:
             x, y, z = (part.reshape(-1, 1) for part in field)
             self._along, self._across = z.copy(), (x - 1j * y) / 2 if y.any() else x / 2
-        self._transforms: dict[np.dtype, tuple[Modes, list[NDArray]]] = {}
+        self._engines: dict[np.dtype, tuple[Modes, list[NDArray]]] = {}
         super().__init__(box.size * levels, float if self._across is None else self._across.dtype)
 
     def to_sparse(self) -> scipy.sparse.csr_array:
@@ -105,11 +105,21 @@ class Particle(Operator):
         if upper is not None:
             result[:, :-1] += upper * spinors[:, 1:]
             result[:, 1:] += upper.conj() * spinors[:, :-1]
-        if x.dtype not in self._transforms:
-            modes = Modes(self.box.shape, self._levels, x.dtype)
-            self._transforms[x.dtype] = modes, modes.weights(self._kinetic)
-        modes, weights = self._transforms[x.dtype]
+        modes, weights = self._engine(x.dtype)
         modes.add(x if x.flags.writeable else x.copy(), result.reshape(-1), weights)
+        return result
+
+    def _engine(self, dtype: np.dtype) -> tuple[Modes, list[NDArray]]:
+        if dtype not in self._engines:
+            modes = Modes(self.box.shape, self._levels, dtype)
+            self._engines[dtype] = modes, modes.weights(self._kinetic)
+        return self._engines[dtype]
+
+    def _transform(self, rows: NDArray) -> NDArray:
+        """Each row in the other basis."""
+        result = np.array(rows, order="C")
+        for row in result:
+            self._engine(row.dtype)[0].transform(row)
         return result
 
     def _bands(self) -> tuple[NDArray, NDArray | None]:
@@ -120,14 +130,13 @@ class Particle(Operator):
         return diagonal, self._across * _matrices.raising_elements(self._levels)
 
     def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
-        shape, axes = (-1, *self.box.shape, self._levels), tuple(range(1, self.box.ndim + 1))
         floor = self._potential
         if self._along is not None and self._across is not None:
             floor = floor - (self._levels - 1) / 2 * np.hypot(self._along, 2 * abs(self._across))
         return kinetic_preconditioner(
             np.repeat(functools.reduce(np.add.outer, self._kinetic), self._levels),
             np.repeat(floor, self._levels),
-            lambda rows: _sine.dst(rows.reshape(shape), axes).reshape(rows.shape),
+            self._transform,
         )
 
 

@@ -76,7 +76,7 @@ class Propagator:
         self._check_absorber(self._static)
         self._taus = taus = [fraction * self._unit for fraction in self._fractions]
         self._merged = [(a + b) / 2 for a, b in zip(taus, taus[1:] + taus[:1], strict=True)]
-        kicks = {tau / 2 for tau in taus} if drive else {taus[0] / 2, *self._merged}
+        kicks = {taus[0] / 2, *self._merged} if drive is None else {tau / 2 for tau in taus}
         self._kicks = _kicks.Kicks(levels, coupling, sample_vector(field, box, levels), kicks)
         self._modes = Modes(box.shape, levels, self._dtype)
         self._drifts = {
@@ -98,16 +98,19 @@ class Propagator:
     ) -> Trajectory:
         """Take `steps` steps from `psi` at the time `start`. See `split_step` for the rest."""
         steps, start = _checks.integer("steps", steps, minimum=1), _checks.real("start", start)
-        stops = [steps]
+        early = range(0)
         if every is not None:
-            stops[:0] = range(0, steps, _checks.integer("every", every, minimum=1))
+            early = range(0, steps, _checks.integer("every", every, minimum=1))
         given = _checks.array("psi", psi, finite=False)
         state, scratch = (_memory.empty(self._box.size * self._levels, self._dtype) for _ in "ab")
         state.reshape(*self._box.shape, -1)[...] = on_grid("psi", given, self._box, self._levels)
         if not state.any():
             raise ValueError("psi is zero; start from a state such as box.gaussian(center, width)")
-        log = Log(self._box, state.reshape(given.shape), len(stops), observables, keep_states)
-        potential_at = self._drive and _kicks.driven(self._box, self._static, self._drive)
+        log = Log(self._box, state.reshape(given.shape), len(early) + 1, observables, keep_states)
+        stops = [*early, steps]
+        potential_at = None
+        if self._drive is not None:
+            potential_at = _kicks.driven(self._box, self._static, self._drive)
 
         leg = max(100, 1_000_000 // state.size)  # steps between looks at the state's health
         done, next_look, warned = 0, min(leg, steps), False
@@ -176,6 +179,6 @@ class Propagator:
             strength = np.abs(potential[1]).max() * abs(self._unit)
             if strength > _STRONGEST_ABSORBER:
                 raise ValueError(
-                    f"order=4 steps partly backwards, which is unstable at |Im potential| dt / hbar "
-                    f"= {strength:.3g}; use more steps (for at most {_STRONGEST_ABSORBER}) or order=2"
+                    f"order=4 steps partly backwards, which needs |Im potential| dt / hbar below "
+                    f"{_STRONGEST_ABSORBER}, got {strength:.3g}; use more steps or order=2"
                 )

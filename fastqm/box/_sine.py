@@ -19,12 +19,12 @@ def dst(values: NDArray, axes: tuple[int, ...]) -> NDArray:
 
             values = scipy.fft.dst(values.reshape(shape), type=1, axis=axis, norm="ortho")
             continue
-        matrix = _short_matrix(n, values.real.dtype)
+        matrix = _short_matrix(n, np.finfo(np.result_type(values, np.float32)).dtype)
         if inner == 1:
             values = values.reshape(-1, n) @ matrix
         else:
-            lines = np.ascontiguousarray(values).reshape(-1, n, inner)
-            values = (matrix @ lines.view(matrix.dtype)).view(lines.dtype)
+            lines = np.ascontiguousarray(values, np.result_type(values, matrix))
+            values = (matrix @ lines.reshape(-1, n, inner).view(matrix.dtype)).view(lines.dtype)
     return values.reshape(shape)
 
 

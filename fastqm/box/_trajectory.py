@@ -52,7 +52,7 @@ class Log:
         if not np.iterable(observables):
             raise TypeError(f"observables must be a list or a dictionary, got {observables!r}")
         self._named = isinstance(observables, Mapping)
-        items = observables.items() if self._named else enumerate(observables)
+        items = observables.items() if isinstance(observables, Mapping) else enumerate(observables)
         self._meters = {key: self._meter(f"observables[{key!r}]", value) for key, value in items}
         self._values: dict[Any, list[Any]] = {key: [] for key in self._meters}
         if _checks.choice("keep_states", keep, (None, True, False)) is None:

@@ -1,6 +1,7 @@
 """The Wigner distribution of a state in a one-dimensional box."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from fastqm_kernels.box import wigner as sums
 from fastqm_kernels.threads import parallel
 
 _GRAIN = 40_000  # values of W that repay waking a thread
+_HUGE_PAGE = 1 << 21
 _DOUBLE = np.dtype(float)
 
 
@@ -66,20 +68,29 @@ def wigner(
     needed = 8 * shape[0] * shape[1] * shape[2] + 16 * states[0].size
     _memory.require(needed, "this Wigner function", "pass fewer wavenumbers k or fewer frames")
     factors = np.sinc(wavenumbers * (cell_factor * d / np.pi)) / np.pi
-    values = np.empty(shape)
-    values[:, 0] = values[:, -1] = 0
+    values = _fresh(shape)
     for frame, out in zip(states, values[:, 1:-1], strict=True):
         flat = np.require(_pure_or_mixed(frame, n), complex, ["C", "A", "W"]).reshape(-1)
         if k is None:
             pairs = (n + 1) // 2
-            parallel(_by_fft, pairs, flat, factors, out, grain=_GRAIN // (2 * n) + 1, split=2)
+            parallel(_by_fft, pairs, flat, factors, out, grain=_GRAIN // (2 * n) + 1)
         else:
             table = np.array([np.cos(2 * d * wavenumbers), np.sin(2 * d * wavenumbers), factors])
             grain = 16 * _GRAIN // (n * factors.size) + 1
             parallel(sums.direct_sum, n, flat, n, table, out, grain=grain, split=4)
+    values[:, 0] = values[:, -1] = 0
     x = (np.arange(n + 2) / (n + 1) - 0.5 * box.centered) * box.lengths[0]
     x[1:-1] = box.axes[0]
     return Wigner(x, wavenumbers, (values if frames else values[0]).swapaxes(-1, -2))
+
+
+def _fresh(shape: tuple[int, ...]) -> NDArray:
+    """An empty array. Page faults rival the FFTs in cost, so a large one fills whole huge pages."""
+    size = 8 * math.prod(shape)
+    if size < 8 * _HUGE_PAGE:
+        return np.empty(shape)
+    raw = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
+    return raw[-raw.ctypes.data % _HUGE_PAGE :][:size].view(float).reshape(shape)
 
 
 def _by_fft(start: int, stop: int, state: NDArray, factors: NDArray, out: NDArray) -> None:
@@ -87,12 +98,13 @@ def _by_fft(start: int, stop: int, state: NDArray, factors: NDArray, out: NDArra
     n = len(out)
     pool = _batches(n)
     fft, scratch = pool.take(), np.empty((2, n // 2 + 1), complex)
-    rows, size = fft.source.view(complex), 2 * len(fft.source)
-    firsts = range(2 * start, 2 * stop, size)
+    arrays = state, fft.result, fft.source.view(complex), factors, out, scratch
+    done, firsts = 2 * start, range(2 * start, 2 * stop, 2 * len(fft.source))
     for first in firsts:
-        sums.pack(first, state, n, rows, scratch)
+        sums.exchange(done, first, 2 * stop, *arrays)
         fft.execute()
-        sums.unpack(fft.result, n, factors, out[first : min(first + size, 2 * stop)])
+        done = first
+    sums.exchange(done, 2 * stop, 2 * stop, *arrays)
     fft.count(len(firsts))
     pool.give(fft)
 

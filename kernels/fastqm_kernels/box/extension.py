@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from fastqm_kernels.box.phases import kick
 from fastqm_kernels.box.registers import complex_product
 from fastqm_kernels.jit import inline, kernel
-from fastqm_kernels.simd import load_lanes, store, swap_lanes
+from fastqm_kernels.simd import load_lanes, prefetch, store, swap_lanes
+
+_AHEAD = 12  # points by which prefetching leads a strided copy
 
 
 @inline
@@ -26,8 +28,10 @@ def _mirror(row: NDArray, n: int, length: int) -> None:
 
 
 @inline
-def _origin(column: int, n: int, inner: int) -> int:
-    return column // inner * n * inner + column % inner
+def _locate(column: int, stop: int, n: int, inner: int) -> tuple[int, int]:
+    """Where a column starts, and how many pairs of columns lie side by side from there."""
+    outer, offset = divmod(column, inner)
+    return outer * n * inner + offset, min(inner - offset, stop - column) // 2
 
 
 @kernel
@@ -35,20 +39,28 @@ def extend(
     start: int, stop: int, grid: NDArray, n: int, inner: int, rows: NDArray, length: int
 ) -> None:
     """Fill the first rows with the columns `start:stop`."""
-    for column in range(start, stop, 2):
-        row = rows[(column - start) // 2]
-        first, second = _origin(column, n, inner), _origin(min(column + 1, stop - 1), n, inner)
-        if inner == 2 and second == first + 1:
-            points, line = row[2:], grid[first:]
+    column, pitch = start, rows.shape[1]
+    while column < stop:
+        first, pairs = _locate(column, stop, n, inner)
+        row = (column - start) // 2
+        points, line = rows[row][2:], grid[first:]
+        if pairs == 0:  # its partner starts the next slab; a last, odd column is taken twice
+            partner = grid[_locate(min(column + 1, stop - 1), stop, n, inner)[0] :]
+            for j in range(n):
+                points[2 * j], points[2 * j + 1] = line[j * inner], partner[j * inner]
+        elif inner == 2:
             for j in range(2 * n):
                 points[j] = line[j]
-        elif second == first + 1:
-            for j in range(n):
-                store(row, 2 * j + 2, load_lanes(grid, first + j * inner, 2))
         else:
             for j in range(n):
-                row[2 * j + 2], row[2 * j + 3] = grid[first + j * inner], grid[second + j * inner]
-        _mirror(row, n, length)
+                prefetch(line, (j + _AHEAD) * inner)
+                prefetch(line, (j + _AHEAD) * inner + 2 * pairs - 1)
+                for pair in range(pairs):
+                    value = load_lanes(line, j * inner + 2 * pair, 2)
+                    store(rows, (row + pair) * pitch + 2 * j + 2, value)
+        column += 2 * max(pairs, 1)
+    for row in range((stop - start + 1) // 2):
+        _mirror(rows[row], n, length)
 
 
 @kernel
@@ -56,24 +68,29 @@ def restrict(
     start: int, stop: int, rows: NDArray, grid: NDArray, n: int, inner: int, add: bool
 ) -> None:
     """Write the points of the first rows to the columns `start:stop`, or `add` them."""
-    for column in range(start, stop, 2):
-        row = rows[(column - start) // 2]
-        first, second = _origin(column, n, inner), _origin(min(column + 1, stop - 1), n, inner)
-        if inner == 2 and second == first + 1:
-            points, line = row[2:], grid[first:]
+    column, pitch = start, rows.shape[1]
+    while column < stop:
+        first, pairs = _locate(column, stop, n, inner)
+        row = (column - start) // 2
+        points, line = rows[row][2:], grid[first:]
+        if pairs == 0:
+            for part in range(min(2, stop - column)):
+                line = grid[_locate(column + part, stop, n, inner)[0] :]
+                for j in range(n):
+                    line[j * inner] = points[2 * j + part] + (line[j * inner] if add else 0)
+        elif inner == 2:
             for j in range(2 * n):
                 line[j] = line[j] + points[j] if add else points[j]
-        elif second == first + 1:
-            for j in range(n):
-                value = load_lanes(row, 2 * j + 2, 2)
-                if add:
-                    value += load_lanes(grid, first + j * inner, 2)
-                store(grid, first + j * inner, value)
         else:
-            for part in range(min(2, stop - column)):
-                line = grid[second if part else first :]
-                for j in range(n):
-                    line[j * inner] = row[2 * j + 2 + part] + (line[j * inner] if add else 0)
+            for j in range(n):
+                prefetch(line, (j + _AHEAD) * inner)
+                prefetch(line, (j + _AHEAD) * inner + 2 * pairs - 1)
+                for pair in range(pairs):
+                    value = load_lanes(rows, (row + pair) * pitch + 2 * j + 2, 2)
+                    if add:
+                        value += load_lanes(line, j * inner + 2 * pair, 2)
+                    store(line, j * inner + 2 * pair, value)
+        column += 2 * max(pairs, 1)
 
 
 @kernel

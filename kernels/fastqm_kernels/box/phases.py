@@ -20,7 +20,7 @@ _GROWTH = tuple(1 / math.factorial(k + 1) for k in range(11))[::-1]
 _HALVINGS = 8
 _EXTINCT = -40.0  # e^-40 is below rounding
 
-BLOCK = 64
+BLOCK = 256
 """The points that `rotate` holds in its scratch array."""
 
 
@@ -88,53 +88,57 @@ def kick(
 
 
 @inline
-def _twist(turns: NDArray, spinors: NDArray) -> None:
-    """Multiply by exp(-2 pi i turns Sz)."""
-    levels = len(spinors)
-    for level in range(levels):
-        m = 0.5 * (levels - 1) - level
-        if m != 0:
-            real, imag = spinors[level, 0], spinors[level, 1]
-            for j in range(turns.size):
-                cosine, sine = _turn(-m * turns[j])
-                real[j], imag[j] = (
-                    cosine * real[j] - sine * imag[j],
-                    sine * real[j] + cosine * imag[j],
-                )
+def _twist(turns: NDArray, planes: NDArray) -> None:
+    """Multiply by exp(-2 pi i turns Sz). The levels M and -M share a sine and a cosine."""
+    levels = len(planes) // 2
+    for level in range(levels // 2):
+        m, mirror = 0.5 * (levels - 1) - level, levels - 1 - level
+        a, b = planes[2 * level], planes[2 * level + 1]
+        c, d = planes[2 * mirror], planes[2 * mirror + 1]
+        for j in range(turns.size):
+            cosine, sine = _turn(m * turns[j])
+            a[j], b[j] = cosine * a[j] + sine * b[j], cosine * b[j] - sine * a[j]
+            c[j], d[j] = cosine * c[j] - sine * d[j], cosine * d[j] + sine * c[j]
 
 
 @inline
-def _mix(matrix: NDArray, spinors: NDArray, out: NDArray) -> None:
+def _mix(matrix: NDArray, planes: NDArray, out: NDArray) -> None:
     """Multiply by a real matrix."""
-    for row in range(len(matrix)):
-        target = out[row].reshape(2 * BLOCK)
+    for row in range(len(out)):
+        target = out[row]
         target[:] = 0
         for level in range(len(matrix)):
-            element, source = matrix[row, level], spinors[level].reshape(2 * BLOCK)
-            for j in range(2 * BLOCK):
+            element, source = matrix[row // 2, level], planes[2 * level + row % 2]
+            for j in range(BLOCK):
                 target[j] += element * source[j]
 
 
 @kernel
 def rotate(
-    start: int, stop: int, state: NDArray, euler: NDArray, frames: NDArray, scratch: NDArray
+    start: int,
+    stop: int,
+    state: NDArray,
+    levels: tuple[int, ...],
+    euler: NDArray,
+    frames: NDArray,
+    scratch: NDArray,
 ) -> None:
     """Rotate the spin at each point j about z, x and z by `euler[:, j]` turns, in that order.
 
     `frames[0]` leads to the eigenbasis of Sx and `frames[1]` back. The scratch array has the shape
-    (2, levels, 2, BLOCK).
+    (2, 2 * levels, BLOCK): twice a real and an imaginary plane for each level.
     """
-    levels = frames.shape[1]
+    stride = 2 * len(levels)
     for first in range(start, stop, BLOCK):
         last = min(first + BLOCK, stop)
-        v, planes = state[2 * levels * first :], scratch[0].reshape(2 * levels, BLOCK)
-        for part in range(2 * levels):
-            for j in range(last - first):
-                planes[part, j] = v[2 * levels * j + part]
+        v, planes = state[stride * first :], scratch[0]
+        for j in range(last - first):
+            for part in range(stride):
+                planes[part, j] = v[stride * j + part]
         for stage in range(3):
-            _twist(euler[stage, first:last], scratch[stage % 2])
+            _twist(euler[stage][first:last], scratch[stage % 2])
             if stage < 2:
                 _mix(frames[stage], scratch[stage], scratch[1 - stage])
-        for part in range(2 * levels):
-            for j in range(last - first):
-                v[2 * levels * j + part] = planes[part, j]
+        for j in range(last - first):
+            for part in range(stride):
+                v[stride * j + part] = planes[part, j]

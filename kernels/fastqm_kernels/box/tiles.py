@@ -62,17 +62,17 @@ def _multiply(blocks: NDArray, tile: NDArray, out: NDArray) -> None:
 
 @inline
 def _weigh(weights: NDArray, tile: NDArray) -> None:
-    """Multiply each row of the upper half and its partner in the lower by [[p, q], [q, r]]."""
+    """Multiply each row of the upper half and its partner in the lower by [[p, q], [r, s]]."""
     zero = zeros(tile)
     span = VECTORS * width(zero)
     half = len(weights) * span
     for row in range(len(weights)):
-        p, q, r = weights[row, 0], weights[row, 1], weights[row, 2]
+        p, q, r, s = weights[row, 0], weights[row, 1], weights[row, 2], weights[row, 3]
         for vector in range(VECTORS):
             at = row * span + vector * width(zero)
             u, v = load_like(tile, at, zero), load_like(tile, half + at, zero)
             store(tile, at, p.real * u + q.real * v + times_i(p.imag * u + q.imag * v))
-            store(tile, half + at, q.real * u + r.real * v + times_i(q.imag * u + r.imag * v))
+            store(tile, half + at, r.real * u + s.real * v + times_i(r.imag * u + s.imag * v))
 
 
 @inline
@@ -125,33 +125,37 @@ def filter_columns(
     slots: NDArray,
     blocks: NDArray,
     weights: NDArray,
+    from_modes: bool,
     add: bool,
     scratch: NDArray,
 ) -> None:
     """Write the filtered columns `start:stop` of `source` to `target`, or `add` them to it.
 
-    The sum of points j and n - 1 - j goes to offset `slots[j]` of the tile, and their difference
-    one block further. `blocks[0]` leads to the modes and `blocks[1]` back.
+    The sum of points j and n - 1 - j has the offset `slots[0, j]` in the tile, and their difference
+    lies one block further. `blocks[0]` leads to the modes and `blocks[1]` back. If `source` holds
+    modes already, they are folded to `slots[1, j]` and half a tile further, for the way back only.
     """
     points, modes = scratch[0], scratch[1]
     full, pair, single = zeros(points), load_lanes(points, 0, 2), load_lanes(points, 0, 1)
     span = VECTORS * width(full)
     block = blocks.shape[2] * ROWS * span
+    entry, inward, outward = scratch[int(from_modes)], slots[int(from_modes)], slots[0]
+    apart = modes.size // 2 if from_modes else block
+    entry[:] = 0  # the padding is read, and may hold NaN from an earlier call
     for first in range(start, stop, span):
         last = min(first + span, stop)
-        if first == start:
-            points[:] = 0  # the padding is read, and may hold NaN from an earlier call
         column = first
         while column < last:
             line, run = _locate(column, last, n, inner)
-            at = column - first, column - first + block
+            at = column - first, column - first + apart
             if run >= width(full):
-                column += _fold(full, source, line, points, slots, at)
+                column += _fold(full, source, line, entry, inward, at)
             elif run >= 2:
-                column += _fold(pair, source, line, points, slots, at)
+                column += _fold(pair, source, line, entry, inward, at)
             else:
-                column += _fold(single, source, line, points, slots, at)
-        _multiply(blocks[0], points, modes)
+                column += _fold(single, source, line, entry, inward, at)
+        if not from_modes:
+            _multiply(blocks[0], points, modes)
         _weigh(weights, modes)
         _multiply(blocks[1], modes, points)
         column = first
@@ -159,8 +163,8 @@ def filter_columns(
             line, run = _locate(column, last, n, inner)
             at = column - first, column - first + block
             if run >= width(full):
-                column += _unfold(full, target, line, points, slots, at, add)
+                column += _unfold(full, target, line, points, outward, at, add)
             elif run >= 2:
-                column += _unfold(pair, target, line, points, slots, at, add)
+                column += _unfold(pair, target, line, points, outward, at, add)
             else:
-                column += _unfold(single, target, line, points, slots, at, add)
+                column += _unfold(single, target, line, points, outward, at, add)

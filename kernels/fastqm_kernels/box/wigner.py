@@ -24,8 +24,8 @@ def _coherences(state: NDArray, n: int, j: int, out: NDArray) -> int:
     return count
 
 
-@kernel
-def pack(start: int, state: NDArray, n: int, rows: NDArray, scratch: NDArray) -> None:
+@inline
+def _pack(start: int, state: NDArray, n: int, rows: NDArray, scratch: NDArray) -> None:
     """Fill each complex row so that its FFT holds two points, as real and imaginary parts.
 
     Both sums are real because R is Hermitian. Points from `start` on fill all the rows.
@@ -44,8 +44,8 @@ def pack(start: int, state: NDArray, n: int, rows: NDArray, scratch: NDArray) ->
         row[count : n + 2 - count] = 0
 
 
-@kernel
-def unpack(rows: NDArray, n: int, factors: NDArray, out: NDArray) -> None:
+@inline
+def _unpack(rows: NDArray, n: int, factors: NDArray, out: NDArray) -> None:
     """Write the transformed rows, seen as reals, to `out` with k ascending and times `factors`."""
     half = n // 2
     for point in range(len(out)):
@@ -56,6 +56,27 @@ def unpack(rows: NDArray, n: int, factors: NDArray, out: NDArray) -> None:
         upper = factors[half:]
         for q in range(half + 1):
             high[q] = upper[q] * row[2 * q]
+
+
+@kernel
+def exchange(
+    done: int,
+    start: int,
+    stop: int,
+    state: NDArray,
+    result: NDArray,
+    source: NDArray,
+    factors: NDArray,
+    out: NDArray,
+    scratch: NDArray,
+) -> None:
+    """Between two batches of FFTs: store the points `done:start`, and load those from `start` on.
+
+    `result` is a real view of the FFT's output, and `source` its complex input.
+    """
+    _unpack(result, len(out), factors, out[done:start])
+    if start < stop:
+        _pack(start, state, len(out), source, scratch)
 
 
 @kernel

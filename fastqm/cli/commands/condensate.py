@@ -1,0 +1,86 @@
+"""`fastqm condensate`: the ground state of a trapped gas, from laboratory units."""
+
+import argparse
+import math
+import sys
+import warnings
+from typing import Any
+
+_SQUEEZED = 1e-4  # the share of the peak density next to a wall from which the wall matters
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "condensate",
+        help="ground state of a condensate in a harmonic trap",
+        description="Solve the Gross-Pitaevskii equation in three dimensions, and print the "
+        "energies per atom and the size of the cloud. The default atom is rubidium-87.",
+    )
+    add = parser.add_argument
+    add("--atoms", type=float, required=True, help="the number of atoms")
+    add("--trap", type=float, nargs="+", required=True, metavar="HZ", help="1 or 3 frequencies")
+    add("--mass", type=float, default=86.909187, help="in atomic mass units (default %(default)s)")
+    add("--scattering-length", type=float, default=100.4, help="in Bohr radii (default 100.4)")
+    add("--points", type=int, nargs="+", default=[63], help="per axis, 1 or 3 numbers (default 63)")
+    add("--length", type=float, nargs="+", metavar="UM", help="of the box (default: to suit)")
+    add("--out", metavar="FILE.npz", help="save the results, the grid and the state")
+    add("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from fastqm import _files, _text
+    from fastqm.box import Box, condensate, trap
+
+    out = None if args.out is None else _files.writable("--out", args.out, (".npz",))
+    gas = trap(args.mass, _three("--trap", args.trap), args.scattering_length, args.atoms)
+    lengths = _three("--length", args.length) if args.length else _roomy_lengths(gas)
+    box = Box(_three("--points", args.points), lengths, centered=True)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = condensate(box, gas.potential, gas.kappa, mass=gas.mass)
+    notes = [str(warning.message) for warning in caught]
+    density = box.density(result.state)
+    if max(density.take(0, axis).max() for axis in range(3)) > _SQUEEZED * density.max():
+        notes.append("the cloud touches the walls of the box; raise --length")
+
+    names = "energy", "chemical_potential", "kinetic_energy", "potential_energy"
+    hertz = {name: getattr(result, name) / math.tau for name in (*names, "interaction_energy")}
+    widths, peak = box.moments(result.state)[1], args.atoms * density.max() * 1e12
+    report = {
+        **{f"{name}_hz": value for name, value in hertz.items()},
+        "residual_hz": result.residual / math.tau,
+        "rms_widths_um": widths,
+        "peak_density_per_cm3": peak,
+        "points": box.shape,
+        "lengths_um": box.lengths,
+    }
+    for note in notes:
+        print("fastqm: warning:", note, file=sys.stderr)
+    if args.json:
+        print(_files.to_json(report))
+    else:
+        rows = [(f"{name.replace('_', ' ')} / h", f"{e:.8g}", "Hz") for name, e in hertz.items()]
+        rows += [(f"rms {x}", f"{width:.6g}", "um") for x, width in zip("xyz", widths, strict=True)]
+        rows += [("peak density", f"{peak:.4g}", "cm^-3")]
+        print(_text.table(("quantity", "value", "unit"), rows))
+        grid = " x ".join(map(str, box.shape)), " x ".join(f"{a:.4g}" for a in box.lengths)
+        print(f"{grid[0]} points in {grid[1]} um, residual {report['residual_hz']:.1e} Hz")
+    if out:
+        axes = dict(zip(("x_um", "y_um", "z_um"), box.axes, strict=True))
+        _files.save_npz(out, "fastqm condensate", 1, {**report, **axes, "state": result.state})
+
+
+def _three(name: str, values: list[Any]) -> list[Any]:
+    if len(values) not in (1, 3):
+        raise ValueError(f"{name} takes one number, or three for x, y and z; got {len(values)}")
+    return values * (3 // len(values))
+
+
+def _roomy_lengths(gas: Any) -> list[float]:
+    """The Thomas-Fermi diameter and the tails of a non-interacting cloud, added in quadrature."""
+    from fastqm.box import thomas_fermi
+
+    radii = thomas_fermi(gas.omega, gas.kappa, mass=gas.mass).radii if gas.kappa > 0 else [0] * 3
+    tails = (5.5 / math.sqrt(gas.mass * omega) for omega in gas.omega)
+    return [2 * math.hypot(1.25 * radius, tail) for radius, tail in zip(radii, tails, strict=True)]

@@ -1,0 +1,128 @@
+"""`fastqm levels`: the levels of a one-dimensional potential that is given as a table."""
+
+import argparse
+import itertools
+import sys
+from typing import Any
+
+# Each unit as a factor and the name of a constant in SI units.
+_LENGTHS = {"bohr": (1, "Bohr radius"), "angstrom": (1e-10, ""), "nm": (1e-9, ""), "um": (1e-6, "")}
+_ENERGIES = {
+    "hartree": (1, "Hartree energy"),
+    "eV": (1, "electron volt"),
+    "meV": (1e-3, "electron volt"),
+    "cm-1": (100, "inverse meter-joule relationship"),
+    "Hz": (1, "Planck constant"),
+    "kHz": (1e3, "Planck constant"),
+    "MHz": (1e6, "Planck constant"),
+}
+_MASSES = {"u": (1, "atomic mass constant"), "electron": (1, "electron mass")}
+_COLUMN_NAMES = {"x", "z", "r", "position", "distance"}, {"v", "u", "e", "potential", "energy"}
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "levels",
+        help="levels of a 1D potential read from a table",
+        description="Print the lowest levels of a particle in the potential V(x), between hard "
+        "walls at the first and last x of the table. Without --units, hbar = 1.",
+    )
+    add = parser.add_argument
+    add("file", help="a text file with rows of x and V")
+    add("-k", "--levels", type=int, default=6, help="how many levels (default 6)")
+    add("--points", type=int, default=2047, help="of the grid (default 2047)")
+    add("--mass", type=float, default=1.0, help="of the particle (default 1)")
+    units = "; ".join(", ".join(known) for known in (_LENGTHS, _ENERGIES, _MASSES))
+    add("--units", nargs=3, metavar=("X", "V", "MASS"), help=f"one from each group: {units}")
+    add(
+        "--interpolation",
+        choices=("akima", "cubic", "linear"),
+        default="akima",
+        help="between the rows; cubic suits smooth potentials but rings at steps (default akima)",
+    )
+    add("--decimal-comma", action="store_true", help="read 1,234 as 1.234")
+    add("--out", metavar="FILE.npz", help="save the results, the grid and the states")
+    add("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from fastqm import Box, _checks, _files, _text, eigensolve, particle
+
+    out = None if args.out is None else _files.writable("--out", args.out, (".npz",))
+    k = _checks.integer("--levels", args.levels, minimum=1)
+    points = _checks.integer("--points", args.points, minimum=2 * k)
+    mass = _checks.positive("--mass", args.mass) * _mass_scale(args.units)
+    x, values = _read(args.file, args.decimal_comma)
+    potential = _interpolate(x, values, args.interpolation)
+
+    def solve(n: int) -> tuple[Any, Any]:
+        box = Box(n, x[-1] - x[0])
+        grid = x[0] + box.axes[0]
+        return grid, eigensolve(particle(box, potential(grid), mass=mass), k)
+
+    (grid, result), (_, coarse) = solve(points), solve(points // 2)
+    errors = abs(result.energies - coarse.energies)
+    report = {
+        "energies": result.energies,
+        "grid_errors": errors,
+        "residuals": result.residuals,
+        "points": points,
+        "walls": [x[0], x[-1]],
+        "units": args.units,
+    }
+    if errors.max() > 0.01 * (result.energies[-1] - min(values)):
+        print("fastqm: warning: the levels depend on the grid; raise --points", file=sys.stderr)
+    if args.json:
+        print(_files.to_json(report))
+    else:
+        header = "level", f"energy/{args.units[1]}" if args.units else "energy", "grid error"
+        rows = [(i, f"{result.energies[i]:.10g}", f"{errors[i]:.0e}") for i in range(k)]
+        print(_text.table(header, rows))
+        print(f"{points} points between walls at {x[0]:g} and {x[-1]:g}")
+    if out:
+        arrays = {"x": grid, "potential": potential(grid), "states": result.states}
+        _files.save_npz(out, "fastqm levels", 1, report | arrays)
+
+
+def _read(file: str, decimal_comma: bool) -> tuple[list[float], list[float]]:
+    """x, ascending, and V."""
+    from fastqm._tables import read_table, reject
+
+    rows = read_table(file, (2,), names=_COLUMN_NAMES, decimal_comma=decimal_comma)
+    rows.sort(key=lambda row: row.values[0])
+    for first, second in itertools.pairwise(rows):
+        if first.values[0] == second.values[0] and first.values != second.values:
+            problem = f"x={first.values[0]:g} has another value in line {first.line}"
+            reject(file, second.line, f"{problem}; for a step, move one of them a little")
+    table = {row.values[0]: row.values[1] for row in rows}
+    if len(table) < 2:
+        raise ValueError(f"'{file}' needs at least two different x, one for each wall")
+    return list(table), list(table.values())
+
+
+def _interpolate(x: list[float], values: list[float], kind: str) -> Any:
+    from scipy import interpolate
+
+    if kind == "linear" or len(x) == 2:
+        return interpolate.make_interp_spline(x, values, k=1)
+    if kind == "cubic":
+        return interpolate.CubicSpline(x, values)
+    return interpolate.Akima1DInterpolator(x, values)
+
+
+def _mass_scale(units: list[str] | None) -> float:
+    """What turns the mass into the units of the table, with hbar = 1."""
+    if units is None:
+        return 1.0
+    from scipy import constants
+
+    from fastqm import _checks
+
+    sizes = []
+    groups: dict[str, Any] = {"X": _LENGTHS, "V": _ENERGIES, "MASS": _MASSES}
+    for (name, known), unit in zip(groups.items(), units, strict=True):
+        factor, constant = known[_checks.choice(f"--units {name}", unit, known)]
+        sizes.append(factor * (constants.value(constant) if constant else 1))
+    length, energy, mass = sizes
+    return mass * energy * (length / constants.hbar) ** 2
