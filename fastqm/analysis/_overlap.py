@@ -39,9 +39,8 @@ def product_overlap(psi: ArrayLike, basis: Basis, direction: Any) -> complex:
     if basis.sector is not None:
         return _in_sector(vector, basis, bras)
     half = basis.n // 2
-    left, right = (
-        functools.reduce(np.kron, part, np.ones(1)) for part in (bras[:half], bras[half:])
-    )
+    kron: Any = np.kron
+    left, right = (functools.reduce(kron, part, np.ones(1)) for part in (bras[:half], bras[half:]))
     matrix, step = vector.reshape(left.size, -1), max(PIECE // right.size, 1)
     pieces = (
         left[i : i + step] @ (matrix[i : i + step] @ right) for i in range(0, left.size, step)

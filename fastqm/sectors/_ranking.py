@@ -38,7 +38,8 @@ def ranking(n: int, levels: int, charge: int, modulus: int) -> Ranking:
     tail_ranks = np.zeros(sums.size, np.uint16)
     tail_ranks[tails] = np.arange(tails.size) - first_tail[sums[tails]]
 
-    heads, tables = [], []
+    heads: list[tuple[int, int]] = []
+    tables: list[NDArray] = []
     while done < n:
         is_first = n - done <= max(_FIRST_HEAD // bits, 1)
         sites = n - done if is_first else max(_HEAD // bits, 1)
@@ -53,7 +54,7 @@ def ranking(n: int, levels: int, charge: int, modulus: int) -> Ranking:
         heads.insert(0, (done * bits, sites * bits))
         done += sites
     firsts = np.cumsum([0, *map(len, tables[:-1])])
-    layout = np.column_stack([heads, firsts]).astype(np.int64)
+    layout = np.column_stack([np.array(heads), firsts]).astype(np.int64)
     return Ranking(int(ways[0]), layout, np.concatenate(tables), tail_ranks, tails, first_tail)
 
 

@@ -57,11 +57,13 @@ def eigensolve(
 
     vectors: whether to return the states. The lowest energy alone needs two vectors of memory.
     tol: the residual to reach, relative to the norm of H: 1e-10, or 1e-5 in single precision.
+        On a box, whose norm grows with the grid, it is relative to the low levels instead.
     seed: fixes the random start, and with it the result.
     max_memory: bytes, or a size such as "4GiB". The default is what is free.
     checkpoint: a file in which the solve saves itself, and from which the same call resumes.
     progress: show a bar; by default on a terminal, for long solves.
-    start: a guess at the lowest state, such as the solution for a nearby parameter.
+    start: a guess at the lowest state, such as the solution for a nearby parameter. The dense
+        and preconditioned methods have no use for it.
     max_matvecs: give up after about so many products, with a `ConvergenceError`.
 
     >>> import fastqm as fq
@@ -80,13 +82,21 @@ def eigensolve(
     require_hermitian("H", operator)
     guess = None if start is None else _guess(start, space)
 
+    levels: list[Any]
     if chosen.method == "dense":
         *levels, converged = *_dense(operator, k), 0, True
     elif chosen.method == "preconditioned":
         from fastqm.solvers._preconditioned import lowest_levels
 
+        precondition: Any = operator._preconditioner()
         *levels, converged = lowest_levels(
-            operator, operator._preconditioner(), k, tol=space.tol, seed=seed, progress=progress
+            operator,
+            precondition,
+            k,
+            tol=space.tol,
+            seed=seed,
+            progress=progress,
+            max_matvecs=limit,
         )
     else:
         with operator._storing(chosen.stored), _progress.bar(progress, "Lanczos") as bar:

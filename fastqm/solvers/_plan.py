@@ -30,10 +30,13 @@ def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: 
     vector = operator._largest_part * operator.dtype.itemsize
     own = operator._workspace()
 
+    stiff = operator._preconditioner() is not None
+    tiny = dimension <= (400 + 10 * k if stiff else _TINY) or 5 * k > dimension
+
     options = []
-    if not (operator._distributed or resumable) and (dimension <= _TINY or 5 * k > dimension):
+    if tiny and not (operator._distributed or resumable):
         options.append(Plan("dense", own + (2 * dimension + k) * vector))
-    if operator._preconditioner() is not None and 5 * k <= dimension and not resumable:
+    if stiff and 5 * k <= dimension and not resumable:
         from fastqm.solvers._preconditioned import vectors_needed
 
         options.append(Plan("preconditioned", own + vectors_needed(k) * vector))

@@ -49,7 +49,7 @@ def normal_form(terms: Terms, n: int, levels: int) -> Strings:
             )
         if not cmath.isfinite(coefficient):
             raise ValueError(f"terms must have finite coefficients, got {coefficient}")
-        options = []
+        options: list[_Options] = []
         for site, factors in itertools.groupby(product, key=lambda factor: factor[1]):
             local = _on_one_site(tuple(name for name, _ in factors), levels)
             options.append([(((site, q, p),) if q or p else (), v) for (q, p), v in local.items()])
@@ -154,7 +154,7 @@ def _on_one_site(names: tuple[str, ...], levels: int) -> dict[tuple[int, int], c
         centered, count = polynomial(m - q / 2), levels - abs(q)
         if centered.degree() >= count:
             centered %= math.prod(m - node for node in np.arange(count) - (count - 1) / 2)
-        for p, value in enumerate(centered.coef):
+        for p, value in enumerate(centered.coef.tolist()):
             result[abs(q), p] += value
             result[-abs(q), p] += 1j * np.sign(q) * value
     return {factor: complex(value) for factor, value in result.items() if value != 0}

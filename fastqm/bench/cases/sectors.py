@@ -52,7 +52,7 @@ def _ising(n: int, target: float) -> Case:
 def _torus(width: int, height: int, target: float) -> Case:
     n = width * height
     sites = np.arange(n).reshape(height, width)
-    perms = {
+    perms: dict[str, Any] = {
         "kx": (np.roll(sites, -1, 1).ravel(), 0),
         "ky": (np.roll(sites, -1, 0).ravel(), height // 2),
         "px": (sites[:, ::-1].ravel(), 0),

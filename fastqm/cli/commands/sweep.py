@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     output = args.output and _files.writable("--output", args.output, (".csv", ".json"))
     result = sweep(
         lambda field: _lattice.build(args, field),
-        np.linspace(*args.fields, _checks.integer("--points", args.points, 1)),
+        np.linspace(args.fields[0], args.fields[1], _checks.integer("--points", args.points, 1)),
         sites=args.entropy_sites,
         gap=not args.no_gap,
         symmetries=args.sector != "none",

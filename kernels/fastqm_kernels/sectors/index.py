@@ -6,7 +6,7 @@ stabiliser, then the number of representatives earlier in the block. Finding a s
 basis takes one cache miss and no search, and the states themselves are never stored.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,7 +82,7 @@ def find_bits(index: Index, ranks: NDArray, count: int) -> None:
 
 
 @inline
-def place_of(index: Index, bit: int) -> tuple[int, int]:
+def place_of(index: Index, bit: int) -> tuple[int, Any]:
     """The place in the basis, and the kind, of the representative at this bit of the index."""
     word, within = index.words[np.uintp(bit >> 5)], bit & 31
     if not word >> within & 1:

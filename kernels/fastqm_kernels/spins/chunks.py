@@ -56,7 +56,9 @@ def load_flipped(typer: Any, array: Any, index: Any) -> Any:
         parts = [builder.load(pointer, align=1) for pointer in pointers]
         while len(parts) > 1:
             both = list(range(2 * parts[0].type.count))
-            parts = [shuffle(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+            parts = [
+                shuffle(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)
+            ]
         loaded, entry, done = parts[0], builder.block, builder.append_basic_block()
         switch = builder.switch(builder.and_(index, index.type(lanes - 1)), done)
         outcomes = [(loaded, entry)]
