@@ -115,12 +115,12 @@ def tomography(
 
 def _all_expectations(state: ArrayLike, qubits: Qubits | None) -> NDArray:
     """<P> for every Pauli string, with one axis of length four for each qubit."""
+    from fastqm.analysis._density import partial_trace
+
     psi, n, _ = _state(state)
     chosen = check_qubits("qubits", qubits, n)
     k = _require_table(len(chosen))
-    _memory.require(2 * psi.nbytes, "tomography of this state", "use pauli_expectation")
-    rows = np.moveaxis(psi.reshape((2,) * n), chosen, range(k)).reshape(2**k, -1)
-    rho = (rows @ rows.conj().T).reshape((2,) * 2 * k)
+    rho = partial_trace(psi, (2,) * n, chosen).reshape((2,) * 2 * k)
     pairs = rho.transpose([axis + shift for axis in range(k) for shift in (0, k)])
     means = _on_each_axis(_PAULIS.conj(), pairs.reshape((4,) * k)).real
     return means / means.flat[0]

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from fastqm.circuits._gates import Gate
 
-_LOOK_AHEAD = 4000  # steps
-_WORTH_A_SEARCH = 21  # qubits
+_LOOK_AHEAD, _HORIZON = 1000, 200  # steps that a sweep may take, and that decide its bits
+_WORTH_A_SEARCH = 22  # qubits
 
 
 class Step(NamedTuple):
@@ -58,11 +58,13 @@ def sweeps(
         fresh = steps[position : position + _LOOK_AHEAD - len(waiting)]
         waiting, position = waiting + fresh, position + len(fresh)
         limits = room, room + spare, needed
-        options = [_take(waiting, n, -1, *limits)]
-        if n >= _WORTH_A_SEARCH:  # first come, first served can strand a sweep; try neighbours too
-            windows = ((1 << room) - 1 << shift for shift in range(n - room + 1))
-            options += [_take(waiting, n, window, *limits) for window in windows]
-        mixed, taken, waiting = max(options, key=lambda option: _worth(option[1]))
+        allowed = -1
+        if n >= _WORTH_A_SEARCH:  # first come, first served can strand a sweep; try other choices
+            windows = [(1 << room) - 1 << shift for shift in range(n - room + 1)]
+            near = waiting[:_HORIZON]
+            choices = [-1, *windows, _grow(near, n, *limits)]
+            allowed = max(choices, key=lambda bits: _worth(_take(near, n, bits, *limits)[1]))
+        mixed, taken, waiting = _take(waiting, n, allowed, *limits)
         yield mixed, taken
         if not waiting and position == len(steps):
             return
@@ -71,6 +73,25 @@ def sweeps(
 
 def _worth(steps: list[Step]) -> tuple[int, int]:
     return sum(len(step.targets) for step in steps), len(steps)
+
+
+def _grow(steps: list[Step], n: int, room: int, tile: int, needed: int) -> int:
+    """Choose bits greedily: those of the next step that, bit for bit, lets most steps through."""
+    allowed = 0
+    while True:
+        steps = _take(steps, n, allowed, room, tile, 0)[2]
+        scores, seen = {}, 0
+        for step in steps:
+            wider = allowed | step.mixed
+            fits = wider.bit_count() <= room and (wider | needed).bit_count() <= tile
+            if fits and wider != allowed and not step.mixed & seen:
+                gain = _worth(_take(steps, n, wider, room, tile, 0)[1])[0]
+                scores[wider] = gain / (wider ^ allowed).bit_count()
+            if (seen := seen | step.mixed).bit_count() == n:
+                break
+        if not scores:
+            return allowed
+        allowed = max(scores, key=scores.__getitem__)
 
 
 def _take(

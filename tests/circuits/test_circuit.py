@@ -107,7 +107,7 @@ def test_named_gates():
     assert_allclose(matrix(3, "fredkin", 0, 1, 2), block_diag(np.eye(4), SWAP))
 
 
-@pytest.mark.parametrize("n", [1, 2, 5, 14, 21])
+@pytest.mark.parametrize("n", [1, 2, 5, 14, 22])
 def test_qft_is_the_inverse_fft(n):
     psi = gaussian(np.random.default_rng(n), 2**n)
     assert abs(fq.Circuit(n).qft().run(psi) - np.fft.ifft(psi, norm="ortho")).max() < 1e-13

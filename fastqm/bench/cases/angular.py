@@ -1,6 +1,7 @@
 """Whole families of coupling coefficients."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def _one_by_one(symbol: str, spins: range, *others: int) -> Job:
     return lambda: [function(2 * j, *doubled) for j in spins]
 
 
-def _rival(target: float | None, *args: object) -> tuple[Rival]:
+def _rival(target: float | None, *args: Any) -> tuple[Rival]:
     return (Rival("pywigxjpf", partial(_one_by_one, *args), target, "pywigxjpf", 1e-13),)
 
 

@@ -79,7 +79,7 @@ def _qulacs(model: Callable[[int], Gates], n: int, block: int | None) -> Job:
     from qulacs.circuit import QuantumCircuitOptimizer
 
     gates, start, top = model(n), qulacs.QuantumState(n), n - 1
-    start.load(_state(n, complex))
+    start.load(_state(n, complex))  # type: ignore[call-overload]
 
     def job() -> NDArray:
         circuit = qulacs.QuantumCircuit(n)
