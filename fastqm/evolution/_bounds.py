@@ -41,7 +41,7 @@ def add_noise(operator: Operator, x: NDArray, scratch: NDArray) -> None:
 
 
 def estimate(operator: Operator, x: NDArray, y: NDArray, duration: float) -> tuple[Bounds, int]:
-    """The extreme Ritz values from x, moved out by their residuals, and the number of products.
+    """The extreme Ritz values from x, moved out by twice their residuals; and the step count.
 
     x and y are overwritten. Slack in the bounds costs a Chebyshev expansion about slack * duration
     terms, so the iteration stops when it has little left to save. The bounds are likely, not sure.
@@ -62,7 +62,7 @@ def estimate(operator: Operator, x: NDArray, y: NDArray, duration: float) -> tup
         last = steps == _MOST or beta <= rounding * max([abs(alpha), *beside])
         if last or (steps >= _FEWEST and steps % _STRIDE == 0):
             ritz, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
-            slack = beta * np.abs(vectors[-1, [0, -1]])
+            slack = 2 * beta * np.abs(vectors[-1, [0, -1]])
             pad = 0.002 * (ritz[-1] - ritz[0])
             if last or slack.mean() * duration < 1.5 * _STRIDE or slack.max() < pad:
                 return Bounds(ritz[0] - slack[0] - pad, ritz[-1] + slack[1] + pad), steps

@@ -1,13 +1,15 @@
 """The `evolve` call: check the input and choose a propagator."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _progress
+from fastqm import _checks, _memory, _progress
 from fastqm.evolution import _terms
+from fastqm.evolution._bounds import norm
 from fastqm.evolution._driven import propagate_driven
 from fastqm.evolution._result import Evolution, Recorder
 from fastqm.evolution._static import propagate_static
@@ -35,7 +37,8 @@ def evolve(
             means H0 + f(t) H1 + ... with real functions f.
         psi: The state at the time `start`.
         times: When to report, in ascending order.
-        observables: Operators, or functions of the state; in a list or a dictionary.
+        observables: Operators, spin terms such as `sz(0)`, or functions of the state; in a list
+            or a dictionary.
         keep_states: Whether to keep the state at every time. By default they are kept unless there
             are observables and the states would fill more than 16 MiB.
         imaginary: Apply exp(-H t / hbar) instead, and normalise.
@@ -66,15 +69,20 @@ def evolve(
             raise ValueError("imaginary time needs a static H; leave out the (operator, f) terms")
         if times[0] < start:
             raise ValueError(f"imaginary times cannot precede start={start}, got {times[0]}")
-        if not operators[0]._reduce(float(psi.any())):
-            raise ValueError("psi is zero and cannot be normalised; pass a non-zero state")
+        if not 0 < norm(operators[0], psi) < np.inf:
+            raise ValueError("psi is zero, or too small or large to normalise; rescale it")
 
     kinds = [psi.dtype, *(operator.dtype for operator in operators)]
     dtype = np.result_type(*kinds, np.float32 if imaginary else np.complex64)
-    with _progress.bar(progress, "evolve", 100, "%") as bar:
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(_progress.bar(progress, "evolve", 100, "%"))
         recorder = Recorder(
             operators[0], dtype, start, times, observables, keep_states, max_memory, bar
         )
+        if max_memory is not None:  # operators may store their matrices in what is left
+            spare = max(_memory.budget(max_memory) - recorder.bytes_needed(7), 0)
+            for operator in operators:
+                stack.enter_context(operator._storing(spare // len(operators)))
         if drives:
             propagate_driven(static, drives, psi, recorder, hbar, tol, max_step)
         else:

@@ -47,7 +47,7 @@ class InteractionPicture:
     def __init__(
         self, static: list[Operator], driven: list[Operator], psi: NDArray, recorder: Recorder
     ) -> None:
-        recorder.allocate(0)
+        recorder.allocate(8 * psi.size * len(driven))
         self._recorder = recorder
         if static:
             self._energies, self._modes = eigensystem(total(static))

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fastqm import _memory, _vectors
 from fastqm._operator import Operator
-from fastqm.evolution._terms import is_matrix
-from fastqm.solvers._matrices import as_operator
+from fastqm.evolution._terms import is_matrix, operator_beside
+from fastqm.spins._terms import Terms
 
 _CHEAP_TO_KEEP = 1 << 24  # bytes
 _DENSE_OBSERVABLE = 128  # up to this size, one matrix product measures many states
@@ -61,7 +61,7 @@ class Recorder:
         self._operator, self._bar, self._now, self._travelled = operator, bar, start, 0.0
         self._state = np.empty(0, dtype)
 
-        if is_matrix(observables) or callable(observables):
+        if is_matrix(observables) or callable(observables) or isinstance(observables, Terms):
             observables = [observables]
         if not hasattr(observables, "__iter__"):
             raise TypeError(f"observables must be a list of operators, got {observables!r}")
@@ -72,19 +72,21 @@ class Recorder:
         if keep is None:
             whole = operator._reduce(float(self.size)) * times.size * dtype.itemsize
             keep = not self._observables or whole <= _CHEAP_TO_KEEP
-        self._keep = keep
+        self.keep = keep
 
-    def allocate(self, vectors: float) -> None:
+    def bytes_needed(self, vectors: int) -> int:
+        """For the kept states, the products with H, and a propagator's `vectors`."""
+        rows = vectors + (self.times.size if self.keep else 0)
+        return rows * self.size * self.dtype.itemsize + self._operator._workspace()
+
+    def allocate(self, vectors: int) -> None:
         """Check that the result fits beside a propagator's `vectors`, and make room for it."""
-        kept = self.times.size if self._keep else 0
         way_out = "use a symmetry sector or single precision"
-        if kept > 1:
+        if self.keep and self.times.size > 1:
             way_out = "ask for fewer times, or pass observables and keep_states=False"
-        needed = int((kept + vectors) * self.size * self.dtype.itemsize)
-        needed += self._operator._workspace()
-        _memory.require(needed, "this evolution", way_out, self.max_memory)
-        if kept and self.states is None:
-            self.states = _memory.empty((kept, self.size), self.dtype)
+        _memory.require(self.bytes_needed(vectors), "this evolution", way_out, self.max_memory)
+        if self.keep:
+            self.states = _memory.empty((self.times.size, self.size), self.dtype)
 
     def record(self, block: NDArray, scratch: NDArray | None = None) -> None:
         """Take the next states, one per row. `scratch` is a vector that may be overwritten."""
@@ -119,11 +121,7 @@ class Recorder:
     def _observable(self, key: Any, value: Any) -> Any:
         if callable(value) and not is_matrix(value):
             return value
-        name = f"observables[{key!r}]"
-        operator = as_operator(name, value)
-        if operator.shape[0] != self.size:
-            raise ValueError(f"{name} must have the size of H, {self.size}, got {operator.shape}")
-        return operator
+        return operator_beside(self._operator, f"observables[{key!r}]", value)
 
     def _measure(self, observable: Any, block: NDArray, scratch: NDArray | None) -> Any:
         if not isinstance(observable, Operator):

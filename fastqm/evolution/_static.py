@@ -25,7 +25,7 @@ def propagate_static(
     if _dense_is_faster(H, 0.0, recorder):
         recorder.allocate(0)
         return _diagonalise(H, psi, recorder, hbar)
-    recorder.allocate(2)
+    recorder.allocate(3 if recorder.keep else 5)
     if psi.dtype.kind == "c" and not H._reduce(float(psi.imag.any())):
         psi = psi.real  # with a real H the first series is then real, at half the cost
     chebyshev = Chebyshev(H, recorder.dtype, imaginary)
@@ -44,7 +44,6 @@ def _expand(
     kept = recorder.states
     group = 8 if kept is not None else min(times.size, 2)
     if kept is None:
-        recorder.allocate(3 + group)
         buffer = _memory.empty((group, psi.size), recorder.dtype)
     now, state, log_norm = recorder.start, psi, 0.0
     spare = None

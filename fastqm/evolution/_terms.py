@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastqm._operator import Operator
 from fastqm.solvers._matrices import as_operator, require_hermitian
+from fastqm.spins._terms import Terms
 
 
 class Drive:
@@ -82,22 +83,33 @@ def parse(H: Any) -> tuple[list[Operator], list[Drive]]:
     listed = isinstance(H, list | tuple) and any(is_matrix(term) or _is_pair(term) for term in H)
     if listed and _is_pair(H) and _is_function(H[1]):
         H = [H]
-    static, drives, sizes = [], [], []
+    static, drives = [], []
+    first: Operator | None = None
     for index, term in enumerate(H if listed else [H]):
         name = f"H[{index}]" if listed else "H"
         driven = listed and _is_pair(term)
         if driven and not _is_function(term[1]):
             raise TypeError(f"{name} must pair an operator with a function f(t), got {term[1]!r}")
-        operator = as_operator(name, term[0] if driven else term)
+        operator = operator_beside(first, name, term[0] if driven else term)
         require_hermitian(name, operator)
-        sizes.append(operator.shape[0])
-        if sizes[-1] != sizes[0]:
-            raise ValueError(f"{name} must have the size of H[0], {sizes[0]}, got {sizes[-1]}")
+        first = first or operator
         if driven:
             drives.append(Drive(name, operator, term[1]))
         else:
             static.append(operator)
     return static, drives
+
+
+def operator_beside(H: Any, name: str, value: Any) -> Operator:
+    """`value` as an operator on the same space as H, which may be None."""
+    if isinstance(value, Terms):
+        if not hasattr(H, "_like"):
+            raise TypeError(f"{name} needs a lattice: pass SpinOperator(terms, n)")
+        return H._like(value, H.basis)
+    operator = as_operator(name, value)
+    if H is not None and operator.shape != H.shape:
+        raise ValueError(f"{name} must have the size of H, {H.shape}, got {operator.shape}")
+    return operator
 
 
 def is_matrix(value: Any) -> bool:

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 import fastqm as fq
 from fastqm.evolution import _driven
@@ -72,7 +73,8 @@ def test_magnus_scheme_has_order_six():
 def test_random_system_against_runge_kutta(size):
     rng = np.random.default_rng(size)
     raw = rng.normal(size=(3, size, size)) + 1j * rng.normal(size=(3, size, size))
-    A, B, C = (raw + raw.conj().swapaxes(1, 2)) / (4 * size**0.5)
+    raw *= rng.random(raw.shape) < 6 / size
+    A, B, C = map(csr_array, (raw + raw.conj().swapaxes(1, 2)) / 8)
     psi, times, hbar = rng.normal(size=size), [1.5, 2], 0.7
 
     def chirp(t):

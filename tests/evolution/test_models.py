@@ -26,11 +26,24 @@ def test_ising_quench_follows_free_fermions(dtype, error):
     assert_allclose(r.expect[1], -0.8 * n / 4, rtol=error)
 
 
+@pytest.mark.parametrize("max_memory", [None, "20MiB"])
+def test_sector_follows_the_full_space(max_memory):
+    n, times = 14, [0.5, 3]
+    H, full = fq.heisenberg(n, sector=fq.Sector(sz=0, momentum=3)), fq.heisenberg(n)
+    psi = np.random.default_rng(0).normal(size=H.shape[0]) / 16
+    pairs = sum(fq.sz(i) * fq.sz((i + 2) % n) for i in range(n))
+    r = fq.evolve(H, psi, times, observables=[pairs], max_memory=max_memory)
+    expected = fq.evolve(full, H.basis.expand(psi), times, observables=pairs)
+    assert r.matvecs > 0
+    assert_allclose(H.basis.expand(r.state), expected.state, atol=1e-10)
+    assert_allclose(r.expect, expected.expect, atol=1e-9)
+
+
 def test_ramp_matches_many_short_quenches():
     n, steps = 9, 100
-    bonds, field = fq.ising(n, 0), fq.SpinOperator(sum(fq.sx(i) for i in range(n)), n)
+    bonds, field = fq.ising(n, 0), sum(fq.sx(i) for i in range(n))
     psi = expected = np.eye(2**n)[5]
-    a, b = bonds.to_sparse(), field.to_sparse()
+    a, b = bonds.to_sparse(), fq.SpinOperator(field, n).to_sparse()
     for t in (np.arange(steps) + 0.5) / steps:
         expected = expm_multiply(-1j / steps * (a + t * b), expected)
     assert_allclose(fq.evolve([bonds, (field, lambda t: t)], psi, [1]).state, expected, atol=2e-5)
@@ -50,6 +63,14 @@ def test_packet_swings_in_a_stiff_oscillator():
     H = fq.particle(box, lambda x: x**2, mass=2, hbar=0.5)
     r = fq.evolve(H, box.gaussian(2, 0.5), times, observables=[np.diag(x)], hbar=0.5)
     assert_allclose(r.expect[0], 2 * np.cos(times), atol=1e-8)
+
+
+def test_packet_follows_a_shaken_oscillator():
+    box, times = fq.Box(120, 20, centered=True), np.array([0.5, 1])
+    position = np.diag(box.axes[0])
+    H = [fq.particle(box, lambda x: x**2 / 2), (position, lambda t: -np.cos(t))]
+    r = fq.evolve(H, box.gaussian(0, 1), times, observables=[position], tol=1e-8)
+    assert_allclose(r.expect[0], times * np.sin(times) / 2, atol=1e-8)
 
 
 def test_jaynes_cummings_field_turns_nonclassical():

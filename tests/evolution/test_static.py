@@ -38,7 +38,7 @@ def exact(H, psi, times, factor=-1j):
     return np.exp(factor * np.outer(times, energies)) * (modes.conj().T @ psi) @ modes.T
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 66])
+@pytest.mark.parametrize("size", [1, 2, 7, 60])
 @pytest.mark.parametrize("kind", [float, complex])
 @pytest.mark.parametrize("state", [float, complex])
 def test_states_match_dense(method, size, kind, state):
@@ -207,6 +207,7 @@ def test_each_rank_evolves_its_slice(case):
         ({"times": [-1], "imaginary": True}, ValueError, "imaginary times"),
         ({"observables": [np.eye(3)]}, ValueError, r"observables\[0\]"),
         ({"observables": 3}, TypeError, "observables"),
+        ({"observables": [fq.sz(0)]}, TypeError, "SpinOperator"),
         ({"tol": 0}, ValueError, "tol"),
         ({"max_memory": 8}, MemoryError, "needs"),
     ],
