@@ -15,11 +15,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
-from fastqm_kernels.sectors.index import Index, find_bits, place_of, read_states
-from fastqm_kernels.sectors.lanes import SLACK, as_bits, compress, lane_numbers
+from fastqm_kernels.sectors.index import Index, find_bits, place_of, places_of, read_states
+from fastqm_kernels.sectors.lanes import SLACK, as_bits, compress, lane_numbers, widen
 from fastqm_kernels.sectors.orbits import represent
 from fastqm_kernels.sectors.ranking import rank_states
-from fastqm_kernels.simd import load, load_like, popcount, splat, store, where, width
+from fastqm_kernels.simd import (
+    load,
+    load_like,
+    popcount,
+    splat,
+    store,
+    trailing_zeros,
+    where,
+    width,
+)
 
 ROW_BITS = 8
 ROWS = 1 << ROW_BITS
@@ -111,9 +120,17 @@ def make_entries(index: Index, moves: Moves, scratch: NDArray, count: int, out: 
     represent(index.group, targets, count, tags)
     rank_states(index.ranking, targets, count, out)
     find_bits(index, out, count)
-    for i in range(count):
-        column, kind = place_of(index, out[i])
-        out[i] = (column << shift) + np.int64(tags[i]) + kind * moves.kind_step
+    for first in range(0, count, 8):
+        pending = (1 << min(count - first, 8)) - 1
+        if pending == 255:
+            plain, columns = places_of(index, out, first)
+            entries = (columns << shift) + widen(load_like(tags, first, columns))
+            store(out, first, where(plain, entries, load(out, first)))
+            pending ^= as_bits(plain)
+        while pending:
+            i, pending = first + trailing_zeros(pending), pending & pending - 1
+            column, kind = place_of(index, out[i])
+            out[i] = (column << shift) + np.int64(tags[i]) + kind * moves.kind_step
 
 
 @kernel

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
-from fastqm_kernels.sectors.lanes import SLACK
+from fastqm_kernels.sectors.lanes import SLACK, look_up
 from fastqm_kernels.sectors.orbits import Group, represent
 from fastqm_kernels.sectors.ranking import Ranking, find_run, list_states, rank_states
-from fastqm_kernels.simd import popcount, prefetch, trailing_zeros
+from fastqm_kernels.simd import load, popcount, prefetch, splat, trailing_zeros
 
 BLOCK_BITS = 12
 BLOCK = 1 << BLOCK_BITS
@@ -92,6 +92,15 @@ def place_of(index: Index, bit: int) -> tuple[int, Any]:
     if word >> 32 + (within >> 1) & 1:
         return place, np.int64(index.kinds[np.uintp(place)])
     return place, 0
+
+
+@inline
+def places_of(index: Index, bits: NDArray, first: int) -> tuple[Any, Any]:
+    """For eight bits of the index: which are of kind 0, as nearly all are, and their places."""
+    word, within = look_up(index.words, bits, first, 5), load(bits, first) & 31
+    plain = (word >> within) & (word >> 32 + (within >> 1) ^ 1) & 1 == 1
+    earlier = popcount(word & (splat(word, 1) << within) - 1)
+    return plain, look_up(index.firsts, bits, first, BLOCK_BITS) + (word >> 48) + earlier
 
 
 @kernel

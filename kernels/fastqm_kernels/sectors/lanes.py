@@ -3,7 +3,7 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from fastqm_kernels.spins.chunks import CHUNK
@@ -62,4 +62,35 @@ def as_bits(typer: Any, mask: Any) -> Any:
     """A mask of fewer than 64 lanes as an integer whose bit i is lane i."""
     return types.int64(mask), lambda _, builder, sig, args: builder.zext(
         builder.bitcast(args[0], ir.IntType(mask.lanes)), ir.IntType(64)
+    )
+
+
+@intrinsic
+def look_up(typer: Any, table: Any, keys: Any, first: Any, shift: Any) -> Any:
+    """`table[keys[first : first + 8] >> shift]`, by plain loads: gather instructions are slower."""
+    vector = Vector(table.dtype, 8)
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        def element(which: int, index: Any) -> Any:
+            array = context.make_array(sig.args[which])(context, builder, args[which])
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, index, array.nitems)
+            return builder.load(builder.gep(array.data, [index]))
+
+        result = context.get_value_type(vector)(None)
+        for lane in range(vector.lanes):
+            key = element(1, builder.add(args[2], args[2].type(lane)))
+            value = element(0, builder.lshr(key, args[3]))
+            result = builder.insert_element(result, value, ir.IntType(32)(lane))
+        return result
+
+    return vector(table, keys, types.intp, types.int64), emit
+
+
+@intrinsic
+def widen(typer: Any, vector: Any) -> Any:
+    """Unsigned lanes as int64."""
+    wide = Vector(types.int64, vector.lanes)
+    return wide(vector), lambda context, builder, sig, args: builder.zext(
+        args[0], context.get_value_type(wide)
     )
