@@ -23,6 +23,7 @@ from fastqm_kernels.simd import (
     load,
     load_like,
     popcount,
+    prefetch,
     splat,
     store,
     trailing_zeros,
@@ -32,8 +33,8 @@ from fastqm_kernels.simd import (
 
 ROW_BITS = 8
 ROWS = 1 << ROW_BITS
-CAPACITY = 1024
-"""The most entries in flight: their buffers stay in the level-1 cache."""
+CAPACITY = 4096
+"""The most entries in flight: what they prefetch has to stay in the level-2 cache."""
 
 
 class Moves(NamedTuple):
@@ -109,8 +110,10 @@ def apply_moves(moves: Moves, scratch: NDArray, rows: int, rule: int) -> tuple[i
 
 
 @kernel
-def make_entries(index: Index, moves: Moves, scratch: NDArray, count: int, out: NDArray) -> None:
-    """Turn what `apply_moves` left into `out[:count]`."""
+def make_entries(
+    index: Index, moves: Moves, scratch: NDArray, count: int, out: NDArray, x: NDArray | None = None
+) -> None:
+    """Turn what `apply_moves` left into `out[:count]`, and prefetch those columns of x."""
     targets, tags, shift = scratch[1], scratch[2], moves.column_shift
     if not index.words.size:
         rank_states(index.ranking, targets, count, out)
@@ -127,6 +130,9 @@ def make_entries(index: Index, moves: Moves, scratch: NDArray, count: int, out: 
             entries = (columns << shift) + widen(load_like(tags, first, columns))
             store(out, first, where(plain, entries, load(out, first)))
             pending ^= as_bits(plain)
+        if x is not None and first:
+            for i in range(8):
+                prefetch(x, out[np.uintp(first - 8 + i)] >> shift)
         while pending:
             i, pending = first + trailing_zeros(pending), pending & pending - 1
             column, kind = place_of(index, out[i])

@@ -65,7 +65,7 @@ def apply_free(
         fill_diagonal(moves, scratch[0], rows, diagonal)
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
-            make_entries(index, moves, scratch, count, entries)
+            make_entries(index, moves, scratch, count, entries, x)
             gather(entries[:count], moves.column_shift, values, x, sums)
         overlap += finish(batch, sums, diagonal, index.kinds, weights, x, y, factors)
     return overlap
