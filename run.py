@@ -2,6 +2,7 @@
 
     python run.py chain ising --sites 24 --field 1     any fastqm command
     python run.py test [pytest options]                the tests
+    python run.py install compat,plot                  optional extras
 
 The first call makes an environment in `.venv` and installs the project there.
 """
@@ -39,7 +40,12 @@ def main(arguments: list[str]) -> int:
         sys.exit(f"run.py: fastqm needs Python 3.11 or later, and this is {sys.version.split()[0]}")
     if arguments[:1] == ["test"]:
         install("test")
-        return subprocess.call([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        workers = ["-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
+        return subprocess.call([str(PYTHON), "-m", "pytest", *workers, *arguments[1:]], cwd=ROOT)
+    if arguments[:1] == ["install"]:
+        install(",".join(arguments[1:]))
+        return 0
     install("plot" if any(argument.startswith("--plot") for argument in arguments) else "")
     command = [str(PYTHON), "-m", "fastqm", *arguments]
     if os.name == "nt":

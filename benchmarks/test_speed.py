@@ -2,7 +2,9 @@
 
 import pytest
 
-from fastqm.bench._case import all_cases, best_time, check_answers
+from fastqm._text import table
+from fastqm.bench._case import all_cases, best_time
+from fastqm.bench._run import HEADER, cells, compare
 
 CASES = [
     pytest.param(case, id=f"{topic}: {case.name}")
@@ -17,18 +19,8 @@ def test_speed(benchmark, case):
     job = case.prepare()
     _, answer = best_time(job, 0)
     benchmark(job)
-    ours = benchmark.stats.stats.min
     del job
-    missed = []
-    for rival in case.rivals:
-        if not rival.installed:
-            print(f"\n{case.name}: {rival.name} is not installed")
-            continue
-        theirs, their_answer = best_time(rival.prepare())
-        check_answers(case, answer, rival, their_answer)
-        ratio = benchmark.extra_info[rival.name] = theirs / ours
-        line = f"{case.name}: {ours:.4g} s, {rival.name} {theirs:.4g} s, ratio {ratio:.3g}"
-        print(f"\n{line} (target {rival.target and round(rival.target, 3)})")
-        if rival.target and ratio < rival.target:
-            missed.append(line)
-    assert not missed
+    comparisons = compare(case, ours=(benchmark.stats.stats.min, answer))
+    benchmark.extra_info.update({item.rival: item.speedup for item in comparisons})
+    print(f"\n{table(HEADER, cells(comparisons))}")
+    assert not [item for item in comparisons if item.missed]

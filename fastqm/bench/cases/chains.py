@@ -69,6 +69,18 @@ def _against_product(n: int, most: float | None, least: float | None) -> Case:
     return Case(f"Ising H@x, n={n}", partial(_product, _ising, n), rivals, quick=n < 20)
 
 
+def _small(n: int) -> Case:
+    def dense() -> Job:
+        matrix = _ising(n).to_dense()
+        return lambda: np.linalg.eigh(matrix)[0][0]
+
+    def ours() -> Job:
+        operator = _ising(n)
+        return lambda: fq.eigensolve(operator).energies[0]
+
+    return Case(f"Ising ground state, n={n}", ours, (Rival("NumPy eigh, matrix given", dense),))
+
+
 def _ground_state(n: int, target: float | None) -> Case:
     def scipy_eigsh() -> float:
         return scipy.sparse.linalg.eigsh(_ising(n).to_sparse(), 1, which="SA")[0][0]
@@ -97,6 +109,7 @@ CASES = [
         ]
     ),
     Case("Ising Lanczos step, n=26", partial(_lanczos_step, 26), (stream_pass(2**26),)),
+    *map(_small, (4, 8, 10)),
     _ground_state(16, None),
     _ground_state(20, 25),
     _ground_state(22, 25),
