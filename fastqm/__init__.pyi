@@ -1,3 +1,4 @@
+from . import plot as plot
 from ._errors import ConvergenceError as ConvergenceError
 from ._operator import Operator as Operator
 from ._threads import get_threads as get_threads
