@@ -69,7 +69,7 @@ def wigner(
     _memory.require(needed, "this Wigner function", "pass fewer wavenumbers k or fewer frames")
     factors = np.sinc(wavenumbers * (cell_factor * d / np.pi)) / np.pi
     values = _fresh(shape)
-    for frame, out in zip(states, values[:, 1:-1], strict=True):
+    for frame, out in zip(states, values[:, 1:], strict=True):
         flat = np.require(_pure_or_mixed(frame, n), complex, ["C", "A", "W"]).reshape(-1)
         if k is None:
             pairs = (n + 1) // 2
@@ -95,16 +95,16 @@ def _fresh(shape: tuple[int, ...]) -> NDArray:
 
 def _by_fft(start: int, stop: int, state: NDArray, factors: NDArray, out: NDArray) -> None:
     """Fill `out` for the pairs of points `start:stop`."""
-    n = len(out)
+    n = len(out) - 1
     pool = _batches(n)
     fft, scratch = pool.take(), np.empty((2, n // 2 + 1), complex)
-    arrays = state, fft.result, fft.source.view(complex), factors, out, scratch
-    done, firsts = 2 * start, range(2 * start, 2 * stop, 2 * len(fft.source))
+    arrays = state, fft.result.view(complex), fft.source.view(complex), factors, out, scratch
+    done, firsts = start, range(start, stop, len(fft.source))
     for first in firsts:
-        sums.exchange(done, first, 2 * stop, *arrays)
+        sums.exchange(done, first, stop, *arrays)
         fft.execute()
         done = first
-    sums.exchange(done, 2 * stop, 2 * stop, *arrays)
+    sums.exchange(done, stop, stop, *arrays)
     fft.count(len(firsts))
     pool.give(fft)
 

@@ -4,7 +4,10 @@ import argparse
 import math
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
+
+from fastqm.cli import _figure
 
 _SQUEEZED = 1e-4  # the share of the peak density next to a wall from which the wall matters
 
@@ -25,6 +28,7 @@ def register(subparsers: Any) -> None:
     add("--length", type=float, nargs="+", metavar="UM", help="of the box (default: to suit)")
     add("--out", metavar="FILE.npz", help="save the results, the grid and the state")
     add("--json", action="store_true", help="print one JSON object")
+    _figure.add_option(parser, "the column density and cuts along the axes")
     parser.set_defaults(run=run)
 
 
@@ -33,6 +37,7 @@ def run(args: argparse.Namespace) -> None:
     from fastqm.box import Box, condensate, trap
 
     out = None if args.out is None else _files.writable("--out", args.out, (".npz",))
+    picture = _figure.target(args.plot)
     gas = trap(args.mass, _three("--trap", args.trap), args.scattering_length, args.atoms)
     lengths = _three("--length", args.length) if args.length else _roomy_lengths(gas)
     box = Box(_three("--points", args.points), lengths, centered=True)
@@ -69,6 +74,25 @@ def run(args: argparse.Namespace) -> None:
     if out:
         axes = dict(zip(("x_um", "y_um", "z_um"), box.axes, strict=True))
         _files.save_npz(out, "fastqm condensate", 1, {**report, **axes, "state": result.state})
+    if picture:
+        _draw(picture, result, gas, args.atoms)
+
+
+def _draw(file: Path, result: Any, gas: Any, atoms: float) -> None:
+    from fastqm import plot
+    from fastqm.box import thomas_fermi
+
+    # The limit is no guide to a cloud that its kinetic energy holds up.
+    dense = result.interaction_energy > result.kinetic_energy
+    parabola = thomas_fermi(gas.omega, gas.kappa, mass=gas.mass) if dense else None
+    # Look along the middle one of the three frequencies, to see the longest and the shortest axis.
+    hidden = sorted((0, 2, 1), key=lambda axis: gas.omega[axis])[1]
+    across, up = (f"${name}$ / µm" for name in "xyz" if name != "xyz"[hidden])
+    title = f"{atoms:g} atoms; densities are per atom, with lengths in µm"
+    with _figure.drawing(file, title, columns=2) as (left, right):
+        plot.density(result.state, result.box, axis=hidden, ax=left).set(xlabel=across, ylabel=up)
+        plot.cuts(result.state, result.box, thomas_fermi=parabola, ax=right)
+        right.set_xlabel("position / µm")
 
 
 def _three(name: str, values: list[Any]) -> list[Any]:

@@ -3,7 +3,10 @@
 import argparse
 import itertools
 import sys
+from pathlib import Path
 from typing import Any
+
+from fastqm.cli import _figure
 
 # Each unit as a factor and the name of a constant in SI units.
 _LENGTHS = {"bohr": (1, "Bohr radius"), "angstrom": (1e-10, ""), "nm": (1e-9, ""), "um": (1e-6, "")}
@@ -43,13 +46,15 @@ def register(subparsers: Any) -> None:
     add("--decimal-comma", action="store_true", help="read 1,234 as 1.234")
     add("--out", metavar="FILE.npz", help="save the results, the grid and the states")
     add("--json", action="store_true", help="print one JSON object")
+    _figure.add_option(parser, "the potential and the wavefunctions")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import Box, _checks, _files, _text, eigensolve, particle
+    from fastqm import Box, _checks, _files, _text, eigensolve, particle, plot
 
     out = None if args.out is None else _files.writable("--out", args.out, (".npz",))
+    picture = _figure.target(args.plot, args.file)
     k = _checks.integer("--levels", args.levels, minimum=1)
     points = _checks.integer("--points", args.points, minimum=2 * k)
     mass = _checks.positive("--mass", args.mass) * _mass_scale(args.units)
@@ -83,6 +88,11 @@ def run(args: argparse.Namespace) -> None:
     if out:
         arrays = {"x": grid, "potential": potential(grid), "states": result.states}
         _files.save_npz(out, "fastqm levels", 1, report | arrays)
+    if picture:
+        with _figure.drawing(picture, Path(args.file).name) as ax:
+            plot.levels(result, Box(points, x[-1] - x[0]), potential(grid), offset=x[0], ax=ax)
+            if args.units:
+                ax.set(xlabel=f"$x$ / {args.units[0]}", ylabel=f"energy / {args.units[1]}")
 
 
 def _read(file: str, decimal_comma: bool) -> tuple[list[float], list[float]]:

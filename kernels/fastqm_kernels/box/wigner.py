@@ -4,58 +4,68 @@
 with one row per point.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm_kernels.box.registers import complex_product, times_i
 from fastqm_kernels.jit import inline, kernel
+from fastqm_kernels.simd import load_lanes, store, swap_lanes
+
+_CONJUGATE = np.array([1.0, -1.0] * 4)
+
+
+@inline
+def _reversed(four: Any) -> Any:
+    return swap_lanes(four, 6)
 
 
 @inline
 def _coherences(state: NDArray, n: int, j: int, out: NDArray) -> int:
     """Set out[m] = R[j - m, j + m] as far as the grid reaches, and return how many that is."""
     count = max(min(j + 1, n - j), 0)
-    if state.size == n:
-        right = state[j:]
+    if state.size > n:
         for m in range(count):
-            out[m] = state[np.uintp(j - m)] * right[m].conjugate()
-    else:
-        for m in range(count):
-            out[m] = state[np.uintp(j * (n + 1) - m * (n - 1))]
+            out[m] = state[j * (n + 1) - m * (n - 1)]
+        return count
+    v, parts, bulk = state.view(np.float64), out.view(np.float64), count - count % 4
+    conjugate = load_lanes(_CONJUGATE, 0, 8)
+    for m in range(0, bulk, 4):
+        left, right = load_lanes(v, 2 * (j - m - 3), 8), load_lanes(v, 2 * (j + m), 8)
+        store(parts, 2 * m, complex_product(_reversed(left), conjugate * right))
+    for m in range(bulk, count):
+        out[m] = state[j - m] * state[j + m].conjugate()
     return count
 
 
 @inline
-def _pack(start: int, state: NDArray, n: int, rows: NDArray, scratch: NDArray) -> None:
-    """Fill each complex row so that its FFT holds two points, as real and imaginary parts.
+def _pack(j: int, state: NDArray, n: int, row: NDArray, scratch: NDArray) -> None:
+    """Fill a row so that its FFT holds the points j and j + 1, as real and imaginary parts.
 
-    Both sums are real because R is Hermitian. Points from `start` on fill all the rows.
+    Both sums are real because R is Hermitian.
     """
-    for r in range(len(rows)):
-        row, a, b = rows[r], scratch[0], scratch[1]
-        first = _coherences(state, n, start + 2 * r, a)
-        second = _coherences(state, n, start + 2 * r + 1, b)
-        count = max(first, second, 1)
-        a[first:count], b[second:count] = 0, 0
-        row[0] = complex(a[0].real, b[0].real)
-        for m in range(1, count):
-            row[np.uintp(m)] = complex(a[m].real + b[m].imag, b[m].real - a[m].imag)
-        for m in range(1, count):
-            row[np.uintp(n + 1 - m)] = complex(a[m].real - b[m].imag, b[m].real + a[m].imag)
-        row[count : n + 2 - count] = 0
+    a, b = scratch[0], scratch[1]
+    first, second = _coherences(state, n, j, a), _coherences(state, n, j + 1, b)
+    count = max(first, second, 1)
+    a[first:count], b[second:count] = 0, 0
+    parts, a_parts, b_parts = row.view(np.float64), a.view(np.float64), b.view(np.float64)
+    conjugate, bulk = load_lanes(_CONJUGATE, 0, 8), count - (count - 1) % 4
+    row[0] = complex(a[0].real, b[0].real)
+    for m in range(1, bulk, 4):
+        u, v = load_lanes(a_parts, 2 * m, 8), times_i(load_lanes(b_parts, 2 * m, 8))
+        store(parts, 2 * m, conjugate * (u - v))
+        store(parts, 2 * (n - m - 2), _reversed(u + v))
+    for m in range(bulk, count):
+        row[m], row[n + 1 - m] = (a[m] - 1j * b[m]).conjugate(), a[m] + 1j * b[m]
+    parts[2 * count : 2 * (n + 2 - count)] = 0
 
 
 @inline
-def _unpack(rows: NDArray, n: int, factors: NDArray, out: NDArray) -> None:
-    """Write the transformed rows, seen as reals, to `out` with k ascending and times `factors`."""
-    half = n // 2
-    for point in range(len(out)):
-        row = rows[point // 2][point % 2 :]
-        negative, low, high = row[2 * (n + 1 - half) :], out[point], out[point][half:]
-        for q in range(half):
-            low[q] = factors[q] * negative[2 * q]
-        upper = factors[half:]
-        for q in range(half + 1):
-            high[q] = upper[q] * row[2 * q]
+def _split(sums: NDArray, factors: NDArray, real: NDArray, imag: NDArray) -> None:
+    for q in range(sums.size):
+        value, factor = sums[q], factors[q]
+        real[q], imag[q] = factor * value.real, factor * value.imag
 
 
 @kernel
@@ -70,13 +80,19 @@ def exchange(
     out: NDArray,
     scratch: NDArray,
 ) -> None:
-    """Between two batches of FFTs: store the points `done:start`, and load those from `start` on.
+    """Between two batches of FFTs: store the pairs of points `done:start`, and load the next.
 
-    `result` is a real view of the FFT's output, and `source` its complex input.
+    The sums are stored with k ascending and times `factors`. `out` has a spare row for the wall.
     """
-    _unpack(result, len(out), factors, out[done:start])
+    n = len(out) - 1
+    half = n // 2
+    for pair in range(done, start):
+        row, real, imag = result[pair - done], out[2 * pair], out[2 * pair + 1]
+        _split(row[n + 1 - half : n + 1], factors, real, imag)
+        _split(row[: half + 1], factors[half:], real[half:], imag[half:])
     if start < stop:
-        _pack(start, state, len(out), source, scratch)
+        for r in range(len(source)):
+            _pack(2 * (start + r), state, n, source[r], scratch)
 
 
 @kernel
