@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from fastqm import _checks, _memory, _vectors
+from fastqm.distributed._ranks import ALONE
+
+# SciPy's solvers would take inner products over the local part alone.
+_SCIPY = "matvec, which SciPy's solvers and sums of operators call,"
 
 
 class Operator(LinearOperator):
@@ -22,8 +26,8 @@ class Operator(LinearOperator):
     hermitian: bool = True
     """Whether the operator equals its adjoint."""
 
-    _distributed = False
-    """Whether vectors are split over MPI ranks, with `shape` that of the local part."""
+    _ranks = ALONE
+    """The processes that the vectors are split over; `shape` is that of the local part."""
 
     _offset = 0
     """The global index at which the local part starts."""
@@ -40,17 +44,25 @@ class Operator(LinearOperator):
         """Return `out = a * (H @ x) + c * out`, for real a and c, reusing the buffer `out`."""
         a, c = _checks.real("a", a), _checks.real("c", c)
         size = self.shape[0]
-        x = _checks.vector("x", x, size, finite=False)
+        x = self._ranks.vector("x", x, size, finite=False)
         dtype = np.result_type(self.dtype, x.dtype)
-        if out is None:
-            if c != 0:
-                raise ValueError(f"c={c} scales the contents of out; pass out as well")
-            _memory.require(size * dtype.itemsize, "H @ x", "pass an existing buffer as out")
-            out = _memory.empty(size, dtype)
-        else:
-            _check_output(out, x, dtype)
+        with self._ranks.together():
+            if out is None:
+                if c != 0:
+                    raise ValueError(f"c={c} scales the contents of out; pass out as well")
+                _memory.require(size * dtype.itemsize, "H @ x", "pass an existing buffer as out")
+                out = _memory.empty(size, dtype)
+            else:
+                _check_output(out, x, dtype)
+        self._ranks.require_same("the dtype of out", out.dtype)
         self._apply(x.astype(out.dtype, copy=False), out, a, c, 0.0)
         return out
+
+    def dot(self, x: Any) -> Any:
+        """H @ x."""
+        if not self._distributed or isinstance(x, LinearOperator) or np.isscalar(x):
+            return super().dot(x)
+        return self._by_columns(x) if np.ndim(x) == 2 else self.apply(x)
 
     def to_sparse(self) -> scipy.sparse.csr_array:
         """The matrix, in compressed sparse rows."""
@@ -61,7 +73,12 @@ class Operator(LinearOperator):
         self._require_dense()
         return self.to_sparse().toarray()
 
+    @property
+    def _distributed(self) -> bool:
+        return self._ranks.distributed
+
     def _require_dense(self) -> None:
+        self._ranks.require_whole("to_dense()")
         size = self.shape[0]
         way_out = "use the operator as it is (H @ x, eigensolve) or to_sparse()"
         _memory.require(size**2 * self.dtype.itemsize, f"a dense {size} x {size} matrix", way_out)
@@ -81,7 +98,7 @@ class Operator(LinearOperator):
 
     def _reduce(self, value: Any) -> Any:
         """The sum of a number or array over all processes that share the vectors."""
-        return value
+        return self._ranks.sum(value)
 
     def _workspace(self) -> int:
         """The bytes that products will need, beyond x and y and what is held already."""
@@ -100,9 +117,14 @@ class Operator(LinearOperator):
         return None
 
     def _matvec(self, x: NDArray) -> NDArray:
+        self._ranks.require_whole(_SCIPY)
         return self.apply(x)
 
     def _matmat(self, columns: NDArray) -> NDArray:
+        self._ranks.require_whole(_SCIPY)
+        return self._by_columns(columns)
+
+    def _by_columns(self, columns: NDArray) -> NDArray:
         columns = _checks.array("x", columns, finite=False)
         result = np.empty(columns.shape[::-1], np.result_type(self.dtype, columns.dtype))
         for column, out in zip(columns.T, result, strict=True):
@@ -110,7 +132,7 @@ class Operator(LinearOperator):
         return result.T
 
     def _rmatvec(self, x: NDArray) -> NDArray:
-        return self._adjoint().apply(x)
+        return self._adjoint()._matvec(x)
 
     def _adjoint(self) -> "Operator":
         if not self.hermitian:

@@ -3,6 +3,9 @@
 import sys
 from typing import Any
 
+muted = False
+"""Set on every MPI rank but the first."""
+
 
 class _Silent:
     """Stands in for a bar that is switched off."""
@@ -25,7 +28,7 @@ class _Silent:
 def bar(progress: bool | None, label: str, total: float | None = None, unit: str = "step") -> Any:
     """A tqdm bar. With `progress=None` it shows on a terminal only, and after two seconds."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (terminal if progress is None else progress):
+    if muted or not (terminal if progress is None else progress):
         return _Silent()
     from tqdm import tqdm
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks
-from fastqm.analysis._states import squared_norm, state_in
+from fastqm.analysis._states import part_in, squared_norm
 from fastqm.solvers._matrices import as_operator
 from fastqm.spins._basis import Basis
 from fastqm.spins._operator import SpinOperator
@@ -33,14 +33,18 @@ def expect(op: Any, psi: ArrayLike, basis: Basis | None = None) -> Any:
             raise TypeError(
                 "op is a sum of terms, so pass the state's basis: expect(op, psi, H.basis)"
             )
-        vector = state_in(psi, basis)
-        return _average(_strings_of(op, basis), vector, basis)
+        vector = part_in(psi, basis)
+        strings = _strings_of(op, basis)
+        basis._ranks.require_same("op", sorted(strings.items()))
+        return _average(strings, vector, basis)
+    if isinstance(op, SpinOperator) and op._distributed:
+        return _average(op._strings, part_in(psi, op.basis), op.basis)
     operator, state = as_operator("op", op), _checks.array("psi", psi, finite=True)
     size = operator.shape[0]
     if state.shape == (size, size) and size > 1:
         value = np.trace(operator @ state)
     elif isinstance(op, SpinOperator):
-        return _average(op._strings, state_in(state, op.basis), op.basis)
+        return _average(op._strings, part_in(state, op.basis), op.basis)
     else:
         vector = _checks.vector("psi", state, size, finite=False)
         value = np.vdot(vector, operator.apply(vector))
@@ -49,19 +53,20 @@ def expect(op: Any, psi: ArrayLike, basis: Basis | None = None) -> Any:
 
 def magnetization(psi: ArrayLike, basis: Basis) -> NDArray:
     """<Sx_i>, <Sy_i>, <Sz_i> for each site, shape (n, 3). psi need not be normalised."""
-    vector = state_in(psi, basis)
+    vector = part_in(psi, basis)
 
     @functools.cache
     def on(sites: tuple[int, ...]) -> list[float]:
         return [_average(_strings_of(s(*sites), basis), vector, basis) for s in (sx, sy, sz)]
 
-    return np.array([on(basis._equivalent((i,))) for i in range(basis.n)]) / squared_norm(vector)
+    norm = squared_norm(vector, basis._ranks)
+    return np.array([on(basis._equivalent((i,))) for i in range(basis.n)]) / norm
 
 
 def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
     """C[i, k] = <S_i . S_k> - <S_i> . <S_k>, shape (n, n). psi need not be normalised."""
-    vector = state_in(psi, basis)
-    norm = squared_norm(vector)
+    vector = part_in(psi, basis)
+    norm = squared_norm(vector, basis._ranks)
 
     @functools.cache
     def between(i: int, k: int) -> float:
@@ -94,11 +99,10 @@ def _average(strings: Strings, vector: NDArray, basis: Basis) -> Any:
         if vector.dtype.kind != "c":  # an imaginary Hermitian matrix averages to 0 in a real state
             part = {string: value for string, value in part.items() if is_real({string: value})}
         part = basis._symmetric_part({string: value for string, value in part.items() if value})
-        return (
-            basis._product(part, vector.dtype)(vector, vector[:0].copy(), 1.0, 0.0, 0.0)
-            if part
-            else 0.0
-        )
+        if not part:
+            return 0.0
+        product = basis._product(part, vector.dtype)
+        return basis._ranks.sum(product(vector, vector[:0].copy(), 1.0, 0.0, 0.0))
 
     real = hermitian({string: value.real for string, value in strings.items()})
     if not any(value.imag for value in strings.values()):

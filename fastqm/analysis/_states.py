@@ -7,14 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _vectors
+from fastqm.distributed._ranks import ALONE, Ranks
 from fastqm.spins._basis import Basis
 
 
 def state_in(psi: ArrayLike, basis: Any) -> NDArray:
-    """`psi` as a vector of `basis`, complex if the basis is."""
+    """`psi` as a whole vector of `basis`, complex if the basis is."""
+    if isinstance(basis, Basis):
+        basis._ranks.require_whole("this observable")
+    return part_in(psi, basis)
+
+
+def part_in(psi: ArrayLike, basis: Any) -> NDArray:
+    """Like `state_in`, for observables that can work with this rank's part."""
     if not isinstance(basis, Basis):
         raise TypeError(f"basis must be the basis of a spin operator, H.basis, got {basis!r}")
-    vector = _checks.vector("psi", psi, basis.dimension)
+    vector = basis._ranks.vector("psi", psi, basis._size)
     return vector if basis._is_real else as_complex(vector)
 
 
@@ -22,8 +30,8 @@ def as_complex(vector: NDArray) -> NDArray:
     return vector.astype(np.result_type(vector.dtype, np.complex64), copy=False)
 
 
-def squared_norm(vector: NDArray) -> float:
-    if (result := _vectors.dot(vector, vector)) == 0:
+def squared_norm(vector: NDArray, ranks: Ranks = ALONE) -> float:
+    if (result := ranks.sum(_vectors.dot(vector, vector))) == 0:
         raise ValueError("psi is the zero vector, which is not a state")
     return result
 

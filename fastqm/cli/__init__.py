@@ -6,8 +6,10 @@ Those modules import NumPy and the rest of fastqm inside `run`, so that `--help`
 
 import argparse
 import importlib
+import os
 import pkgutil
 import sys
+import time
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -15,10 +17,16 @@ from fastqm import __version__
 from fastqm._errors import ConvergenceError
 from fastqm.cli import commands
 
+_RANK_VARIABLES = "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID"
+
+
+class _UsageError(Exception):
+    pass
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+        raise _UsageError(f"{self.prog}: {message} (see --help)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,13 +35,32 @@ def main(argv: Sequence[str] | None = None) -> int:
     subparsers = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(subparsers)
-    args = parser.parse_args(argv)
+    mpi = "--mpi" in (sys.argv[1:] if argv is None else argv)
     try:
+        args = parser.parse_args(argv)
+        mpi = getattr(args, "mpi", False)
         args.run(args)
+    except _UsageError as error:
+        sys.exit(_fail(str(error), 2, mpi))
     except (ValueError, TypeError, MemoryError, OSError, ImportError, ConvergenceError) as error:
-        print("fastqm:", *str(error).split(), file=sys.stderr)
-        return 2
+        return _fail(" ".join(["fastqm:", *str(error).split()]), 2, mpi)
     except KeyboardInterrupt:
-        print("fastqm: interrupted", file=sys.stderr)
-        return 130
+        return _fail("fastqm: interrupted", 130, mpi)
     return 0
+
+
+def _fail(line: str, code: int, mpi: bool) -> int:
+    """Print one line, however many ranks there are."""
+
+    def report() -> None:
+        print(line, file=sys.stderr)
+
+    if mpi and (started := sys.modules.get("fastqm.distributed._mpi")):
+        from fastqm.distributed._abort import abort
+
+        abort(started.MPI.COMM_WORLD, report, code)
+    elif mpi and next(filter(None, map(os.getenv, _RANK_VARIABLES)), "0") != "0":
+        time.sleep(1)  # rank 0 fails alike, and a launcher may end it when this one exits
+    else:
+        report()
+    return code

@@ -2,12 +2,15 @@
 
 import argparse
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastqm import _checks, _files, _memory
 from fastqm.cli import _lattice
+from fastqm.distributed._forecast import Forecast
+from fastqm.distributed._ranks import ALONE, Ranks, ranks_of
 from fastqm.sectors._ground import ground_sector
 from fastqm.sectors._sector import Sector
 from fastqm.sectors._spectrum import Spectrum, Survey, sectors_of
@@ -17,24 +20,29 @@ from fastqm.solvers._plan import plan
 from fastqm.spins._operator import SpinOperator
 
 _FORMAT, _VERSION = "fastqm chain", 1
+_MOST_RANKS = 1 << 20
 
 
 def run(args: argparse.Namespace) -> None:
+    ranks = _world() if args.mpi else ALONE
     if args.field is None and args.model == "ising":
         raise ValueError("ising needs --field; the critical point is --field 1")
-    output = args.output and _files.writable("--output", args.output, (".json", ".npz"))
-    if (
-        output
-        and args.checkpoint
-        and output.resolve() == _files.writable("--checkpoint", args.checkpoint).resolve()
-    ):
-        raise ValueError("--output would overwrite --checkpoint; name two files")
+    if args.ranks is not None and not args.dry_run:
+        raise ValueError("--ranks goes with --dry-run; to run, use mpiexec -n COUNT and --mpi")
+    with ranks.together():
+        output = args.output and _files.writable("--output", args.output, (".json", ".npz"))
+        checkpoint = args.checkpoint and _files.writable("--checkpoint", args.checkpoint)
+        if output and checkpoint and output.resolve() == checkpoint.resolve():
+            raise ValueError("--output would overwrite --checkpoint; name two files")
     with_states = bool(output) and output.suffix.lower() == ".npz"
     options, began = _lattice.solver_options(args), time.perf_counter()
     H = _lattice.build(args, args.field or 0.0)
     _checks.integer("--levels", args.levels, 1, H.shape[0])
     H, every_sector = _choose_space(H, args)
     largest = _largest_sector(H) if every_sector else H
+    if args.mpi and not args.dry_run:
+        n, spin = H.basis.n, H.basis.spin
+        H = SpinOperator(H.terms, n, spin=spin, sector=H.basis, dtype=H.dtype, comm=ranks)
 
     record: dict[str, Any] = {
         "model": args.model,
@@ -47,10 +55,14 @@ def run(args: argparse.Namespace) -> None:
     }
     space = "all sectors, the largest of" if every_sector else f"{H.basis.sector or 'full space'},"
     text = f"{args.model}, {H.basis.n} spins {H.basis.spin:g}, field {record['field']:g}\n"
-    text += f"{space} dimension {largest.shape[0]:,}\n"
+    text += f"{space} dimension {largest.shape[0]:,}"
+    if args.mpi or args.ranks is not None:
+        count = ranks.size if args.ranks is None else args.ranks
+        record["ranks"] = _checks.integer("--ranks", count, 1, _MOST_RANKS)
+        text += f", on {count} ranks"
 
     if args.dry_run:
-        fields, report = _dry_run(largest, args, with_states)
+        fields, report = _dry_run(largest, args, with_states, record.get("ranks"), ranks)
         record |= fields
     else:
         if every_sector:
@@ -69,13 +81,33 @@ def run(args: argparse.Namespace) -> None:
         table = levels if every_sector else str(result).rpartition("\n")[0]
         report = f"{table}\n{method}: {levels.matvecs} products with H in {record['seconds']:.2f} s"
 
-    print(_files.to_json(record) if args.json else text + report, flush=True)
-    if with_states and not args.dry_run:
-        record |= {name: _files.to_json(record[name]) for name in ("sector", "sectors")}
-        record |= {f"state_{i}": state for i, state in enumerate(states)}
-        _files.save_npz(output, _FORMAT, _VERSION, record)
-    elif output and not args.dry_run:
-        _files.save_json(output, _FORMAT, _VERSION, record)
+    if ranks.rank == 0:
+        print(_files.to_json(record) if args.json else f"{text}\n{report}", flush=True)
+    if output and not args.dry_run:
+        _save(output, record, states, ranks)
+
+
+def _world() -> Ranks:
+    from fastqm.distributed._mpi import MPI
+
+    return ranks_of(MPI.COMM_WORLD)
+
+
+def _save(output: Path, record: dict[str, Any], states: list[np.ndarray], ranks: Ranks) -> None:
+    """With MPI, each rank's parts of the states go to a file of their own."""
+    if not states:
+        if ranks.rank == 0:
+            _files.save_json(output, _FORMAT, _VERSION, record)
+        return
+    record = record | {name: _files.to_json(record[name]) for name in ("sector", "sectors")}
+    named = {f"state_{i}": state for i, state in enumerate(states)}
+    if ranks.distributed:
+        with ranks.together():
+            part = output.with_suffix(f".rank{ranks.rank}{output.suffix}")
+            _files.save_npz(part, _FORMAT, _VERSION, record | {"rank": ranks.rank} | named)
+        named = {}
+    if ranks.rank == 0:
+        _files.save_npz(output, _FORMAT, _VERSION, record | named)
 
 
 def _choose_space(H: SpinOperator, args: argparse.Namespace) -> tuple[SpinOperator, bool]:
@@ -97,11 +129,13 @@ def _largest_sector(H: SpinOperator) -> SpinOperator:
 
 
 def _dry_run(
-    H: SpinOperator, args: argparse.Namespace, vectors: bool
+    H: SpinOperator, args: argparse.Namespace, vectors: bool, count: int | None, ranks: Ranks
 ) -> tuple[dict[str, Any], str]:
+    """Plan for one process, or for `count` ranks."""
+    operator = H if count is None else Forecast(H, count, ranks)
     levels = min(args.levels, H.shape[0])
-    chosen = plan(H, levels, vectors, args.max_memory, bool(args.checkpoint))
-    limit = _memory.budget(args.max_memory)
+    chosen = plan(operator, levels, vectors, args.max_memory, bool(args.checkpoint))
+    limit = operator._ranks.budget(args.max_memory)
     fields = {
         "method": chosen.method,
         "memory_needed": chosen.needed,
@@ -110,7 +144,13 @@ def _dry_run(
     }
     needed, free = map(_memory.format_size, (chosen.needed, limit))
     verdict = "it fits" if fields["fits"] else "it does not fit"
-    return fields, f"{chosen.method}: needs {needed} of memory, {free} available: {verdict}"
+    each = "" if count is None else " per rank"
+    report = f"{chosen.method}: needs {needed} of memory{each}, {free} available: {verdict}"
+    if isinstance(operator, Forecast):
+        total = fields["bytes_per_step"] = operator.exchanged
+        everyone, one = map(_memory.format_size, (total, total // (count or 1)))
+        report += f"\neach step exchanges about {everyone}, or {one} per rank"
+    return fields, report
 
 
 def _states(survey: Survey, H: SpinOperator, sectors: list[Sector]) -> list[np.ndarray]:

@@ -35,7 +35,8 @@ def norm(operator: Operator, x: NDArray) -> float:
 def add_noise(operator: Operator, x: NDArray, scratch: NDArray) -> None:
     """Turn x into an equal mixture of itself and all other states."""
     noise = _vectors.reals(scratch)
-    parallel(fill_random, noise.size, noise, 0, _KEY, grain=_vectors.GRAIN)
+    offset = operator._offset * scratch.itemsize // noise.itemsize
+    parallel(fill_random, noise.size, noise, offset, _KEY, grain=_vectors.GRAIN)
     length = norm(operator, x)
     _vectors.combine(1 / norm(operator, scratch), scratch, length and 0.9 / length, x)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory, _progress
+from fastqm import _checks, _progress
 from fastqm.evolution import _terms
 from fastqm.evolution._bounds import norm
 from fastqm.evolution._driven import propagate_driven
@@ -56,7 +56,8 @@ def evolve(
     """
     static, drives = _terms.parse(H)
     operators = [*static, *(drive.operator for drive in drives)]
-    psi = _checks.vector("psi", psi, operators[0].shape[0])
+    ranks = operators[0]._ranks
+    psi = ranks.vector("psi", psi, operators[0].shape[0])
     start, hbar = _checks.real("start", start), _checks.positive("hbar", hbar)
     times = ascending(times)
     if (tol := _checks.positive("tol", tol)) >= 1:
@@ -72,6 +73,8 @@ def evolve(
         if not 0 < norm(operators[0], psi) < np.inf:
             raise ValueError("psi is zero, or too small or large to normalise; rescale it")
 
+    settings = start, hbar, tol, max_step, keep_states, imaginary, max_memory is None
+    ranks.require_same("the arguments of evolve", (times.tobytes(), *settings))
     kinds = [psi.dtype, *(operator.dtype for operator in operators)]
     dtype = np.result_type(*kinds, np.float32 if imaginary else np.complex64)
     with contextlib.ExitStack() as stack:
@@ -80,7 +83,7 @@ def evolve(
             operators[0], dtype, start, times, observables, keep_states, max_memory, bar
         )
         if max_memory is not None:  # operators may store their matrices in what is left
-            spare = max(_memory.budget(max_memory) - recorder.bytes_needed(7), 0)
+            spare = max(ranks.budget(max_memory) - recorder.bytes_needed(7), 0)
             for operator in operators:
                 stack.enter_context(operator._storing(spare // len(operators)))
         if drives:

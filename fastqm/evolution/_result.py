@@ -84,7 +84,8 @@ class Recorder:
         way_out = "use a symmetry sector or single precision"
         if self.keep and self.times.size > 1:
             way_out = "ask for fewer times, or pass observables and keep_states=False"
-        _memory.require(self.bytes_needed(vectors), "this evolution", way_out, self.max_memory)
+        needed = self.bytes_needed(vectors)
+        self._operator._ranks.require(needed, "this evolution", way_out, self.max_memory)
         if self.keep:
             self.states = _memory.empty((self.times.size, self.size), self.dtype)
 

@@ -55,7 +55,7 @@ class Sum(Operator):
     def __init__(self, parts: Sequence[Operator]) -> None:
         super().__init__(parts[0].shape[0], np.result_type(*(part.dtype for part in parts)))
         self.parts, self.weights = parts, [1.0] * len(parts)
-        self._distributed = parts[0]._distributed
+        self._ranks, self._offset = parts[0]._ranks, parts[0]._offset
 
     def to_dense(self) -> NDArray:
         terms = zip(self.weights, self.parts, strict=True)
@@ -107,9 +107,15 @@ def operator_beside(H: Any, name: str, value: Any) -> Operator:
             raise TypeError(f"{name} needs a lattice: pass SpinOperator(terms, n)")
         return H._like(value, H.basis)
     operator = as_operator(name, value)
+    if H is not None and _division(operator) != _division(H):
+        raise ValueError(f"{name} must be split over MPI ranks as H is; use sector=H.basis")
     if H is not None and operator.shape != H.shape:
         raise ValueError(f"{name} must have the size of H, {H.shape}, got {operator.shape}")
     return operator
+
+
+def _division(operator: Operator) -> tuple | None:
+    return (operator._ranks, operator._offset) if operator._ranks.distributed else None
 
 
 def is_matrix(value: Any) -> bool:

@@ -16,7 +16,7 @@ from fastqm.sectors import _index
 from fastqm.sectors._commute import flip_sign, permuted, require_symmetry
 from fastqm.sectors._group import kernel_group
 from fastqm.sectors._product import SectorProduct
-from fastqm.sectors._ranking import digits_of, ranking, states_from
+from fastqm.sectors._ranking import digit_bits, digits_of, ranking, states_from
 from fastqm.sectors._symmetry import Symmetry
 from fastqm.spins._basis import Basis
 from fastqm.spins._strings import Strings, collect
@@ -80,6 +80,17 @@ class SectorBasis(Basis):
         step = self._factors.shape[1] << ROW_BITS
         parallel(locate, states.size, self._index, states, places, codes, step, grain=BLOCK)
         return places, (self._factors.ravel() * self._symmetry.order**-0.5)[codes >> ROW_BITS]
+
+    def _place(self, digits: list[int]) -> int | None:
+        excess, modulus = sum(digits) - self._symmetry.charge, self._symmetry.modulus
+        if excess % modulus if modulus else excess:
+            return None
+        bits = digit_bits(self._levels)
+        return self._place_of_orbit(sum(d << bits * i for i, d in enumerate(reversed(digits))))
+
+    def _place_of_orbit(self, state: int) -> int | None:
+        places, weights = self._locate(np.array([state]))
+        return int(places[0]) if weights[0] else None
 
     def _embedding(self) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
         """Piece by piece, the entries (full index, place, weight) of the map to the full space."""

@@ -1,5 +1,8 @@
 """Build the index of a sector's basis, on all cores."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +17,9 @@ from fastqm_kernels.threads import parallel
 
 _FAN = 32  # each round of screening cuts the ranges that are left into this many
 _SLAB = 1 << 14  # blocks marked at once, before the empty ones are dropped
+
+Ranges = tuple[NDArray, int]
+"""Ascending numbers r and a size, for the ranks from r * size up to (r + 1) * size."""
 
 
 def stabiliser_orders(order: int) -> NDArray:
@@ -30,44 +36,66 @@ def estimated_bytes(symmetry: Symmetry) -> int:
     return symmetry.dimension + bitmap + symmetry.states // 1024
 
 
-def promising_blocks(ranking: Ranking, group: Group) -> NDArray:
-    """The blocks of ranks that may hold a representative, ascending."""
-    size = BLOCK
-    while size * _FAN < ranking.total:
+def promising_ranges(
+    ranking: Ranking, group: Group, enough: float, within: Ranges | None = None
+) -> Ranges:
+    """Ranges that may hold a representative, cut until they are `enough` or are single blocks."""
+    size = BLOCK * _FAN
+    while size < ranking.total:
         size *= _FAN
-    ranges = np.zeros(1, np.int64)
-    while size >= BLOCK:
-        ranges = np.add.outer(ranges * _FAN, np.arange(_FAN)).ravel()
+    ranges, size = within or (np.zeros(1, np.int64), size)
+    while size > BLOCK and ranges.size < enough:
+        ranges, size = np.add.outer(ranges * _FAN, np.arange(_FAN)).ravel(), size // _FAN
         ranges = ranges[ranges * size < ranking.total]
         keep = np.empty(ranges.size, bool)
         parallel(sieve.screen, ranges.size, ranking, group, size, ranges, keep, grain=512)
-        ranges, size = ranges[keep], size // _FAN
-    return ranges
+        ranges = ranges[keep]
+    return ranges, size
 
 
-def build_index(ranking: Ranking, group: Group, order: int, blocks: NDArray | None = None) -> Index:
-    """The index of the representatives in `blocks`; by default, of all."""
-    if order == 1:
-        none = np.empty(0, np.int64)
-        directory, kinds = none.astype(np.int32), none.astype(np.uint8)
-        return Index(ranking, group, ranking.total, directory, none, none, none, kinds)
-    blocks = promising_blocks(ranking, group) if blocks is None else blocks
-    kept, rows = [np.zeros(1, np.int64)], [np.zeros((1, WORDS), np.int64)]  # slot 0 is empty
+def promising_blocks(ranking: Ranking, group: Group, within: Ranges | None = None) -> NDArray:
+    """The blocks of ranks that may hold a representative, ascending."""
+    return np.ascontiguousarray(promising_ranges(ranking, group, math.inf, within)[0])
+
+
+def marked(ranking: Ranking, group: Group, blocks: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+    """Slab by slab, those of the blocks that hold a representative, and their rows of words."""
     with _progress.bar(None, "basis", blocks.size, "block") as bar:
         for first in range(0, blocks.size, _SLAB):
             slab = blocks[first : first + _SLAB]
             words = np.empty((slab.size, WORDS), np.int64)
             parallel(sieve.mark, slab.size, ranking, group, slab, words, grain=8, split=4)
             used = words[:, -1] != 0
-            kept.append(slab[used])
-            rows.append(words[used])
+            yield slab[used], words[used]
             bar.update(slab.size)
+
+
+def members(words: NDArray) -> NDArray:
+    """The number of representatives in each row of words."""
+    return (words[:, -1] >> 48) + np.bitwise_count(words[:, -1] & MEMBERS)
+
+
+def build_index(
+    ranking: Ranking, group: Group, order: int, blocks: NDArray | None = None, origin: int = 0
+) -> Index:
+    """The index of the representatives in `blocks`, by default of all.
+
+    Its directory starts at the block `origin`, so ranks are counted from there to look them up.
+    """
+    if order == 1:
+        none = np.empty(0, np.int64)
+        directory, kinds = none.astype(np.int32), none.astype(np.uint8)
+        return Index(ranking, group, ranking.total, directory, none, none, none, kinds)
+    blocks = promising_blocks(ranking, group) if blocks is None else blocks
+    kept, rows = [np.zeros(1, np.int64)], [np.zeros((1, WORDS), np.int64)]  # slot 0 is empty
+    for slab, words in marked(ranking, group, blocks):
+        kept.append(slab)
+        rows.append(words)
     slots, words = np.concatenate(kept), np.concatenate(rows)
     del rows
-    counts = (words[:, -1] >> 48) + np.bitwise_count(words[:, -1] & MEMBERS)
-    firsts = np.concatenate([[0], np.cumsum(counts)])
-    directory = np.zeros(blocks.max(initial=0) + 1, np.int32)
-    directory[slots[1:]] = np.arange(1, slots.size)
+    firsts = np.concatenate([[0], np.cumsum(members(words))])
+    directory = np.zeros(blocks.max(initial=origin) + 1 - origin, np.int32)
+    directory[slots[1:] - origin] = np.arange(1, slots.size)
     dimension = int(firsts[-1])
     kinds = np.empty(dimension, np.uint8)
     index = Index(ranking, group, dimension, directory, slots, firsts, words.ravel(), kinds)

@@ -71,13 +71,13 @@ class Survey:
         if not isinstance(H, SpinOperator):
             raise TypeError(f"H must be a spin operator, got {type(H).__name__}; use eigensolve")
         require_hermitian("H", H)
-        k, before = _checks.integer("k", k, 1, H.shape[0]), self.matvecs
+        k, before = _checks.integer("k", k, 1, H._dimension), self.matvecs
         found: dict[tuple[Sector, ...], tuple[NDArray, NDArray]] = {}
         sizes = {}
 
         def solve(family: tuple[Sector, ...], count: int) -> None:
             operator = self.restrict(H, family[0])
-            size = sizes[family] = operator.shape[0]
+            size = sizes[family] = operator._dimension
             result = self.solve(operator, min(k if size <= _TINY else count, size), self._remember)
             found[family] = result.energies, result.residuals
 
@@ -115,6 +115,8 @@ class Survey:
 
     def restrict(self, H: SpinOperator, sector: Sector) -> SpinOperator:
         """H in one of its sectors."""
+        if self._remember:
+            H._ranks.require_whole("sweep()")
         if H.basis.sector is None and not sector.labels():
             return H
         key = sector, H.basis.dims

@@ -10,7 +10,8 @@ import threading
 import time
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class Checkpoint:
     def __init__(self, path: _files.PathLike, search: Search) -> None:
         self.path, self.search = _files.writable("checkpoint", path), search
         space, recurrence = search.space, search.recurrence
+        self._operator, self._ranks = space.operator, space.operator._ranks
         self.settings = (
             f"dimension {space.operator._dimension}, {space.dtype}, k={search.k}, "
             f"vectors={len(search.states) > 0}, tol={space.tol!r}, seed={space.seed}"
@@ -39,58 +41,69 @@ class Checkpoint:
         space.matvecs = space.draws = 0
         self._began = time.monotonic()
         self._due = self._began + 1
-        self._signal: int | None = None
+        self._signal = 0
+        self._handlers: dict[int, Any] = {}
 
     def resume(self) -> bool:
         """Load the search from the file, if there is one."""
         found = self.path.exists()
         if found:
-            try:
-                with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-                    problem = self._mismatch(archive) or self._restore(archive)
-            except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, OSError):
-                problem = "is damaged, cut short or not a fastqm checkpoint"
-            if problem:
-                raise ValueError(
-                    f"checkpoint '{self.path}' {problem}; it was left as it is: "
-                    "name another file, or delete this one to start afresh"
-                )
-        for draft in self.path.parent.glob(f"{glob.escape(self.path.name)}.????????.partial"):
-            draft.unlink(missing_ok=True)  # left by a run that was killed while writing
+            self._read(self.path, self._restore)
+        self._remove_drafts()
         return found
 
     @contextlib.contextmanager
     def guarding(self) -> Iterator[None]:
         """Hold back Ctrl-C and SIGTERM until the step, which works in place, is whole and saved."""
-        previous: dict[int, Any] = {}
-
-        def release() -> None:
-            while previous:
-                signal.signal(*previous.popitem())
 
         def defer(number: int, frame: Any) -> None:
             self._signal = number
-            release()  # a second signal acts at once
+            self._release()  # a second signal acts at once
 
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if signal.getsignal(number) not in (None, signal.SIG_IGN):
-                    previous[number] = signal.signal(number, defer)
+                    self._handlers[number] = signal.signal(number, defer)
         try:
             yield
         finally:
-            release()
+            self._release()
 
     def after_step(self) -> None:
         """Save if it is time: soon at first, then ever more rarely."""
         now = time.monotonic()
-        if now >= self._due or self._signal or (self.search.done and self.search.converged):
+        due, number = self._ranks.most([now >= self._due, self._signal])
+        if due or number or (self.search.done and self.search.converged):
             self._save()
             writing = time.monotonic() - now
             self._due = now + max(min(now - self._began, _LONGEST_WAIT), 10 * writing)
-        if number := self._signal:
-            self._signal = None
+        if number:
+            self._signal = 0
+            self._release()
             signal.raise_signal(number)
+
+    def _release(self) -> None:
+        while self._handlers:
+            signal.signal(*self._handlers.popitem())
+
+    def _read(self, file: Path, restore: Callable[[Any], str | None]) -> None:
+        try:
+            with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                problem = self._mismatch(archive) or restore(archive)
+        except FileNotFoundError:
+            problem = "is missing"
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, OSError):
+            problem = "is damaged, cut short or not a fastqm checkpoint"
+        if problem:
+            problem = problem if file == self.path else f"has a part, '{file.name}', that {problem}"
+            raise ValueError(
+                f"checkpoint '{self.path}' {problem}; it was left as it is: "
+                "name another file, or delete this one to start afresh"
+            )
+
+    def _remove_drafts(self) -> None:
+        for draft in self.path.parent.glob(f"{glob.escape(self.path.name)}.????????.partial"):
+            draft.unlink(missing_ok=True)  # left by a run that was killed while writing
 
     def _vectors(self) -> dict[str, NDArray]:
         search = self.search
@@ -117,10 +130,17 @@ class Checkpoint:
             "residuals": search.residuals,
         }
         try:
-            _files.save_npz(self.path, _FORMAT, _VERSION, fields | self._vectors())
+            self._write(fields)
         except OSError as error:
             message = f"checkpoint '{self.path}' was not updated ({error}); the solve goes on"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            if self._ranks.rank == 0:
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def _write(self, fields: dict[str, Any]) -> None:
+        self._store(self.path, fields | self._vectors())
+
+    def _store(self, file: Path, fields: dict[str, Any]) -> None:
+        _files.save_npz(file, _FORMAT, _VERSION, fields)
 
     def _mismatch(self, archive: Any) -> str | None:
         if str(archive["format"]) != _FORMAT:

@@ -8,9 +8,10 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _files, _memory, _progress, _text
+from fastqm import _checks, _files, _progress, _text
 from fastqm._errors import ConvergenceError
 from fastqm._operator import Operator
+from fastqm.distributed._checkpoint import SplitCheckpoint
 from fastqm.solvers import _restarted
 from fastqm.solvers._checkpoint import Checkpoint
 from fastqm.solvers._matrices import as_operator, require_hermitian
@@ -74,11 +75,15 @@ def eigensolve(
     k = _checks.integer("k", k, 1, operator._dimension)
     space = Space(operator, _tolerance(tol, operator.dtype), _checks.integer("seed", seed, 0))
     limit = 20_000 * k if max_matvecs is None else _checks.integer("max_matvecs", max_matvecs, 1)
-    if checkpoint is not None:
-        _files.writable("checkpoint", checkpoint)
+    ranks = operator._ranks
+    with ranks.together():
+        if checkpoint is not None:
+            _files.writable("checkpoint", checkpoint)
+    settings = k, bool(vectors), space.tol, space.seed, limit, checkpoint is None, start is None
+    ranks.require_same("the arguments of eigensolve", (*settings, max_memory is None))
     chosen = plan(operator, k, vectors, max_memory, checkpoint is not None)
     job = f"{chosen.method} for dimension {operator._dimension:,}"
-    _memory.require(chosen.needed, job, _way_out(operator, k, vectors), max_memory)
+    ranks.require(chosen.needed, job, _way_out(operator, k, vectors), max_memory)
     require_hermitian("H", operator)
     guess = None if start is None else _guess(start, space)
 
@@ -143,7 +148,7 @@ def _lanczos(
     else:
         search = Search(space, k, space.empty(k if vectors or k > 1 else 0), chosen.archive)
 
-    saver = None if checkpoint is None else Checkpoint(checkpoint, search)
+    saver = None if checkpoint is None else _saver(checkpoint, search)
     if not (saver and saver.resume()):
         search.begin(guess)
     with saver.guarding() if saver else contextlib.nullcontext():
@@ -152,6 +157,10 @@ def _lanczos(
             if saver:
                 saver.after_step()
     return search
+
+
+def _saver(path: _files.PathLike, search: Search) -> Checkpoint:
+    return (SplitCheckpoint if search.space.operator._distributed else Checkpoint)(path, search)
 
 
 def _in_order(search: Search) -> tuple[NDArray, NDArray, NDArray]:
@@ -184,9 +193,9 @@ def _tolerance(tol: float | None, dtype: np.dtype) -> float:
 
 
 def _guess(start: ArrayLike, space: Space) -> NDArray:
-    guess = _checks.vector("start", start, space.size)
+    guess = space.operator._ranks.vector("start", start, space.size)
     if guess.dtype.kind == "c" and space.dtype.kind != "c":
-        guess = max(guess.real, guess.imag, key=lambda part: float(np.linalg.norm(part)))
+        guess = max(guess.real, guess.imag, key=lambda part: space.norm(part.copy()))
     guess = np.ascontiguousarray(guess, space.dtype)
     if space.norm(guess) == 0:
         raise ValueError("start is the zero vector; pass a guess at the state, or None")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fastqm import _memory
 from fastqm._operator import Operator
 
 _TINY = 256
@@ -26,7 +25,7 @@ class Plan:
 
 def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: bool) -> Plan:
     """The fastest method that fits; if none does, the one that needs the least memory."""
-    dimension, budget = operator._dimension, _memory.budget(max_memory)
+    dimension, budget = operator._dimension, operator._ranks.budget(max_memory)
     vector = operator._largest_part * operator.dtype.itemsize
     own = operator._workspace()
 

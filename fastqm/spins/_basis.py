@@ -1,5 +1,7 @@
 """The states of a spin lattice: the full Kronecker space, and what every sector of it offers."""
 
+import functools
+import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +10,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _memory
+from fastqm.distributed._ranks import ALONE
 from fastqm.spins._elements import full_matrix
 from fastqm.spins._ladders import LadderProduct
 from fastqm.spins._pauli import as_masks
@@ -34,6 +37,7 @@ class Basis:
     """The quantum numbers, or None for the full space."""
 
     _is_real = True
+    _ranks = ALONE
 
     def __init__(self, n: int, levels: int) -> None:
         self.n = n
@@ -46,6 +50,29 @@ class Basis:
         """The dimension of each site, as `partial_trace` takes it."""
         return (self._levels,) * self.n
 
+    @property
+    def local(self) -> slice:
+        """The part of a state that this MPI rank holds; without `comm`, all of it."""
+        return slice(*self._starts[self._ranks.rank :][:2])
+
+    def state(self, m: ArrayLike) -> NDArray:
+        """The basis vector with Sz = m[i] on site i; in a sector, the one that contains it.
+
+        >>> Basis(2, 2).state([0.5, -0.5])
+        array([0., 1., 0., 0.])
+        """
+        digits = self.spin - _checks.vector("m", m, self.n)
+        if not np.isin(digits, range(self._levels)).all():
+            raise ValueError(f"m must hold values from {-self.spin:g} to {self.spin:g}, got {m!r}")
+        self._ranks.require_same("m", digits.tolist())
+        if (place := self._place(digits.real.astype(int).tolist())) is None:
+            raise ValueError(f"m={m!r} has no part in {self.sector}; choose another sector")
+        self._ranks.require(8 * self._largest_part, "a state", "use a smaller sector")
+        state = np.zeros(self._size)
+        if 0 <= place - self.local.start < state.size:
+            state[place - self.local.start] = 1
+        return state
+
     def expand(self, psi: ArrayLike) -> NDArray:
         """A state of this basis, or a matrix of such columns, in the full space."""
         return self._by_columns(self._expand, "psi", psi, self.dimension, self._levels**self.n)
@@ -56,9 +83,28 @@ class Basis:
 
     def __repr__(self) -> str:
         space = self.sector or "full space"
-        return f"Basis(n={self.n}, spin={self.spin:g}, {space}, dimension {self.dimension:,})"
+        size = f"{self.dimension:,}" + f" on {self._ranks.size} ranks" * self._ranks.distributed
+        return f"Basis(n={self.n}, spin={self.spin:g}, {space}, dimension {size})"
+
+    @functools.cached_property
+    def _starts(self) -> list[int]:
+        """Where each rank's part starts, and last the dimension."""
+        return [0, self.dimension]
+
+    @property
+    def _size(self) -> int:
+        return self.local.stop - self.local.start
+
+    @property
+    def _largest_part(self) -> int:
+        return max(end - start for start, end in itertools.pairwise(self._starts))
+
+    def _place(self, digits: list[int]) -> int | None:
+        """The index of the basis vector that contains the state with these S - M, if one does."""
+        return sum(digit * self._levels**power for power, digit in enumerate(reversed(digits)))
 
     def _by_columns(self, convert: Any, name: str, value: ArrayLike, old: int, new: int) -> NDArray:
+        self._ranks.require_whole(f"{convert.__name__.lstrip('_')}()")
         states = _checks.array(name, value)
         if states.ndim not in (1, 2) or len(states) != old:
             raise ValueError(f"{name} must have length {old}, got shape {states.shape}")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastqm import _checks
+from fastqm.distributed._ranks import ranks_of
 from fastqm.spins._basis import Basis, lattice_size
 from fastqm.spins._operator import SpinOperator
 from fastqm.spins._terms import Terms, sx, sy, sz
@@ -28,16 +29,17 @@ def ising(
     bonds: Bonds = None,
     sector: Space = None,
     dtype: DTypeLike = np.float64,
+    comm: Any = None,
 ) -> SpinOperator:
     """The transverse Ising model, H = j sum Sz_i Sz_k - (b/2) sum Sx_i.
 
     The sum runs over a ring, an open chain if not `periodic`, or `bonds`: pairs (i, k) or triples
-    (i, k, weight). `sector` and `dtype` are those of `SpinOperator`.
+    (i, k, weight). `sector`, `dtype` and `comm` are those of `SpinOperator`.
 
     >>> ising(20, 1.0).shape
     (1048576, 1048576)
     """
-    return _model((0, 0, 1), sx, n, b, j, spin, periodic, bonds, sector, dtype)
+    return _model((0, 0, 1), sx, n, b, j, spin, periodic, bonds, sector, dtype, comm)
 
 
 def xy(
@@ -50,9 +52,10 @@ def xy(
     bonds: Bonds = None,
     sector: Space = None,
     dtype: DTypeLike = np.float64,
+    comm: Any = None,
 ) -> SpinOperator:
     """The XY model, H = j sum (Sx_i Sx_k + Sy_i Sy_k) - (b/2) sum Sz_i. See `ising`."""
-    return _model((1, 1, 0), sz, n, b, j, spin, periodic, bonds, sector, dtype)
+    return _model((1, 1, 0), sz, n, b, j, spin, periodic, bonds, sector, dtype, comm)
 
 
 def heisenberg(
@@ -66,13 +69,14 @@ def heisenberg(
     bonds: Bonds = None,
     sector: Space = None,
     dtype: DTypeLike = np.float64,
+    comm: Any = None,
 ) -> SpinOperator:
     """The XXZ model, H = j sum (Sx_i Sx_k + Sy_i Sy_k + delta Sz_i Sz_k) - (b/2) sum Sz_i.
 
     See `ising` for the keywords.
     """
     couplings = 1, 1, _checks.real("delta", delta)
-    return _model(couplings, sz, n, b, j, spin, periodic, bonds, sector, dtype)
+    return _model(couplings, sz, n, b, j, spin, periodic, bonds, sector, dtype, comm)
 
 
 def _model(
@@ -86,7 +90,9 @@ def _model(
     bonds: Bonds,
     sector: Space,
     dtype: DTypeLike,
+    comm: Any,
 ) -> SpinOperator:
+    ranks_of(comm)  # from here on, an error on one rank ends the others
     n, _ = lattice_size(n, spin, sector is not None)
     b, j = _checks.real("b", b), _checks.real("j", j)
     if bonds is None:
@@ -104,7 +110,7 @@ def _model(
         for coupling, s in zip(couplings, (sx, sy, sz), strict=True)
         if coupling
     ) - b / 2 * sum(field(i) for i in range(n))
-    return SpinOperator(terms, n, spin=spin, sector=sector, dtype=dtype)
+    return SpinOperator(terms, n, spin=spin, sector=sector, dtype=dtype, comm=comm)
 
 
 def _bond(name: str, bond: Any, n: int) -> tuple[int, int, float]:

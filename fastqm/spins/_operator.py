@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
-from fastqm import _checks, _memory
+from fastqm import _checks
 from fastqm._operator import Operator
+from fastqm.distributed._ranks import ranks_of
 from fastqm.spins import _strings
 from fastqm.spins._basis import Basis, Product, lattice_size
 from fastqm.spins._terms import Terms, as_terms
@@ -25,6 +26,8 @@ class SpinOperator(Operator):
     sector: a `Sector`; "ground" for the smallest one that provably holds a ground state; or the
         `basis` of another operator, which is then shared instead of built again.
     dtype: the precision, float64 or float32. The operator is complex if its matrix is.
+    comm: an mpi4py communicator, over which the basis and all states are then split. Each rank
+        passes and gets back its own part of a state, `basis.local`, and `shape` is that part's.
 
     >>> import fastqm as fq
     >>> fq.SpinOperator(fq.sp(0) * fq.sm(1) + fq.sz(1), 2).to_dense()
@@ -44,7 +47,9 @@ class SpinOperator(Operator):
         spin: float = 0.5,
         sector: "Sector | Basis | str | None" = None,
         dtype: DTypeLike = np.float64,
+        comm: Any = None,
     ) -> None:
+        ranks = ranks_of(sector._ranks if comm is None and isinstance(sector, Basis) else comm)
         n, levels = lattice_size(n, spin, sector is not None)
         self.terms = as_terms("terms", terms)
         self._strings = _strings.normal_form(self.terms, n, levels)
@@ -52,8 +57,16 @@ class SpinOperator(Operator):
         self.basis = _basis_for(sector, self._strings, n, levels)
         self.basis._check(self._strings)
         real = _checks.precision(dtype)
+        if ranks.distributed:
+            from fastqm.distributed._split import split
+
+            identity = sorted(self._strings.items()), n, levels, self.basis.sector, real
+            ranks.require_same("the operator", identity)
+            self.basis = split(self.basis, ranks)
         is_real = self.basis._is_real and _strings.is_real(self._strings)
-        super().__init__(self.basis.dimension, real if is_real else real.char.upper())
+        super().__init__(self.basis._size, real if is_real else real.char.upper())
+        self._ranks, self._offset = self.basis._ranks, self.basis.local.start
+        self._dimension, self._largest_part = self.basis.dimension, self.basis._largest_part
         self._products: dict[np.dtype, Product] = {}
         self._conjugate: SpinOperator | None = None
 
@@ -64,12 +77,14 @@ class SpinOperator(Operator):
             for string, value in self._strings.items():
                 if not any(q or p % 2 for _, q, p in string):
                     means = (_strings.row_elements(0, p, levels).mean() for _, _, p in string)
-                    total += value * math.prod(means) * self.shape[0]
+                    total += value * math.prod(means) * self._dimension
         else:
+            self._ranks.require_whole("trace() in a sector")
             total = self.to_sparse().trace()
         return float(total.real) if self.hermitian else complex(total)
 
     def to_sparse(self) -> scipy.sparse.csr_array:
+        self._ranks.require_whole("to_sparse()")
         return self.basis._matrix(self._strings, self.dtype)
 
     def store(self, max_memory: int | str | None = None) -> int:
@@ -78,7 +93,7 @@ class SpinOperator(Operator):
         Left alone, an operator that is applied repeatedly takes up to a quarter of the free memory.
         `store(0)` keeps it matrix-free. The full space never stores: its kernel is faster without.
         """
-        budget = _memory.budget(max_memory) * (9 if max_memory is None else 10) // 10
+        budget = self._ranks.budget(max_memory) * (9 if max_memory is None else 10) // 10
         return 0 if self.basis.sector is None else self._in_sector().store(budget)
 
     def __repr__(self) -> str:
@@ -109,7 +124,8 @@ class SpinOperator(Operator):
 
     def _like(self, terms: Terms, sector: "Sector | Basis | str | None") -> "SpinOperator":
         n, spin = self.basis.n, self.basis.spin
-        return SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype)
+        comm = self._ranks if self._distributed else None
+        return SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype, comm=comm)
 
     def _workspace(self) -> int:
         return self.basis._workspace()

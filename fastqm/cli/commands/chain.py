@@ -17,6 +17,14 @@ def register(subparsers: Any) -> None:
     add("--output", metavar="FILE", help="save the result: .json, or .npz with the states")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
     add("--dry-run", action="store_true", help="report dimension, method and memory, and stop")
+    add = parser.add_argument_group("MPI").add_argument
+    add(
+        "--mpi",
+        action="store_true",
+        help="split the states over the ranks started by mpiexec or srun; --threads and "
+        "--max-memory are then for each rank",
+    )
+    add("--ranks", type=int, metavar="COUNT", help="with --dry-run: plan for so many ranks")
     parser.set_defaults(run=run)
 
 

@@ -1,0 +1,1 @@
+"""Spin lattices whose states are split over MPI ranks. Only `_mpi` imports mpi4py."""

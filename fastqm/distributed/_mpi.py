@@ -1,0 +1,152 @@
+"""The ranks of an MPI communicator."""
+
+import contextlib
+import hashlib
+import pickle
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _checks, _memory, _progress
+from fastqm.distributed import _node
+from fastqm.distributed._abort import abort_on_uncaught_errors
+from fastqm.distributed._ranks import Ranks
+
+try:
+    from mpi4py import MPI
+except (ImportError, RuntimeError) as error:  # the latter if it finds no MPI library
+    raise ImportError(
+        f"MPI needs mpi4py and an MPI library ({str(error).splitlines()[0]}): run "
+        "pip install 'fastqm[mpi]', then load your cluster's MPI or run pip install mpich"
+    ) from None
+
+_KEY = MPI.Comm.Create_keyval()
+_SPIN, _NAP = 2e-3, 2e-5  # seconds
+_DTYPES = "fdFD"
+_ERRORS = ValueError, TypeError, MemoryError, OSError
+
+
+class Communicator(Ranks):
+    """Works on a duplicate of the user's communicator, so that their messages never meet."""
+
+    distributed = True
+
+    @classmethod
+    def of(cls, comm: Any) -> "Communicator":
+        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+            raise TypeError(f"comm must be an mpi4py communicator such as COMM_WORLD, got {comm!r}")
+        if comm.Get_attr(_KEY) is None:
+            comm.Set_attr(_KEY, cls(comm))
+        return comm.Get_attr(_KEY)  # type: ignore[return-value]
+
+    def __init__(self, comm: Any) -> None:
+        abort_on_uncaught_errors(MPI.COMM_WORLD)
+        _progress.muted = MPI.COMM_WORLD.rank > 0
+        self._comm, self.rank, self.size, self._spin = comm.Dup(), comm.rank, comm.size, 0.0
+        host = MPI.Get_processor_name()
+        node = [cores for name, cores in self.gather((host, _node.cores())) if name == host]
+        self._neighbours, cores = _node.share(_node.cores(), node)
+        _node.limit_threads(cores)
+        self._spin = _SPIN if cores >= 1 else 0.0
+
+    def wait(self, requests: list[Any]) -> None:
+        """MPI's own wait spins, which starves the awaited rank if the two share a core."""
+        patience = time.perf_counter() + self._spin
+        while not MPI.Request.Testall(requests):
+            if time.perf_counter() > patience:
+                time.sleep(_NAP)
+
+    def send(self, message: NDArray, rank: int, tag: int) -> Any:
+        return self._comm.Isend(message, rank, tag)
+
+    def receive(self, message: NDArray, rank: int, tag: int) -> Any:
+        return self._comm.Irecv(message, rank, tag)
+
+    def transpose(self, outgoing: NDArray, incoming: NDArray) -> Any:
+        """Start sending element r of `outgoing` to rank r."""
+        return self._comm.Ialltoall(outgoing, incoming)
+
+    def every(self, value: Any) -> NDArray:
+        """A small array from each rank, stacked."""
+        own = np.array(value)
+        stacked = np.empty((self.size, *own.shape), own.dtype)
+        self.wait([self._comm.Iallgather(own.ravel(), stacked)])
+        return stacked
+
+    def gather(self, value: Any) -> list[Any]:
+        """A small object from each rank."""
+        own = b"" if value is None else pickle.dumps(value)
+        sizes = self.every(len(own))
+        joined = np.empty(sizes.sum(), np.uint8)
+        if joined.size:
+            self.wait([self._comm.Iallgatherv(np.frombuffer(own, np.uint8), [joined, sizes])])
+        parts = np.split(joined, sizes.cumsum()[:-1])
+        return [pickle.loads(part.tobytes()) if part.size else None for part in parts]
+
+    def add_counts(self, counts: NDArray) -> None:
+        """Replace a long array of integers by its sum over the ranks."""
+        self.wait([self._comm.Iallreduce(MPI.IN_PLACE, counts)])
+
+    def sum(self, value: Any) -> Any:
+        # MPI may round a reduction differently on each rank, and the solvers branch on these sums.
+        total = self.every(value).sum(axis=0)
+        return total if total.ndim else total.item()
+
+    def most(self, value: Any) -> Any:
+        return self.every(value).max(axis=0).tolist()
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            kind = next((kind for kind in _ERRORS if isinstance(error, kind)), RuntimeError)
+            self.gather((kind, str(error)))
+            raise
+        for rank, failure in enumerate(self.gather(None)):
+            if failure:
+                raise failure[0](f"on rank {rank}: {failure[1]}")
+
+    def require_same(self, what: str, value: Any) -> None:
+        digests = self.every(np.frombuffer(hashlib.sha256(repr(value).encode()).digest(), np.int64))
+        if (others := np.flatnonzero((digests != digests[0]).any(axis=1))).size:
+            raise ValueError(
+                f"{what} must be the same on all ranks, but rank {others[0]} differs from rank 0; "
+                "seed any random numbers alike, or broadcast the values"
+            )
+
+    def vector(self, name: str, value: Any, size: int, *, finite: bool = True) -> NDArray:
+        with self.together():
+            part = _checks.vector(f"this rank's part of {name}", value, size, finite=finite)
+        kinds = {_DTYPES[kind] for kind in self.every(_DTYPES.index(part.dtype.char))}
+        return part.astype(np.result_type(*kinds), copy=False)
+
+    def budget(self, max_memory: Any) -> int:
+        share = min(_memory.available() // self._neighbours, _memory.budget(max_memory))
+        return int(self.every(share).min())
+
+    def require(self, needed: int, job: str, way_out: str, max_memory: Any = None) -> None:
+        needed, budget = max(self.gather(needed)), self.budget(max_memory)
+        with self.together():
+            job = f"{job}, on each of {self.size} ranks,"
+            _memory.require(needed, job, f"{way_out}, or more nodes", budget)
+
+
+def overlap(jobs: Iterable[Iterator[None]]) -> None:
+    """Run jobs as a pipeline. Each yields after starting messages, which travel while others work.
+
+    The order of all stages is fixed, so it is the same on every rank.
+    """
+    running: list[Iterator[None]] = []
+
+    def advance() -> None:
+        running[:] = [job for job in running if next(job, "done") is None]
+
+    for job in jobs:
+        running.insert(0, job)
+        advance()
+    while running:
+        advance()

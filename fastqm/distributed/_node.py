@@ -1,0 +1,34 @@
+"""Share a machine's cores between the ranks that run on it."""
+
+import os
+from collections import Counter
+from fractions import Fraction
+
+from fastqm._threads import get_threads, set_threads
+
+_LOCAL_SIZES = "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"
+
+
+def cores() -> list[int]:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
+
+
+def share(own: list[int], node: list[list[int]]) -> tuple[int, Fraction]:
+    """The number of ranks on this machine, and how many cores fall to this one.
+
+    `node` lists the cores of each rank of the communicator here. The launcher may know of more.
+    """
+    launched = [int(size) for name in _LOCAL_SIZES if (size := os.getenv(name, "")).isdigit()]
+    neighbours = max([len(node), *launched])
+    users = Counter(core for allowed in node for core in allowed)
+    due = sum((Fraction(1, users[core]) for core in own), Fraction())
+    return neighbours, min(due, Fraction(os.cpu_count() or 1, neighbours) if launched else due)
+
+
+def limit_threads(due: Fraction) -> None:
+    """Use only the cores that are due, unless the user has chosen a number of threads."""
+    if "NUMBA_NUM_THREADS" not in os.environ and get_threads() == len(cores()):
+        set_threads(max(int(due), 1))
