@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastqm import _checks, _files, _memory
-from fastqm.cli import _lattice
+from fastqm import _checks, _files, _memory, plot
+from fastqm.cli import _figure, _lattice
 from fastqm.distributed._forecast import Forecast
 from fastqm.distributed._ranks import ALONE, Ranks, ranks_of
 from fastqm.sectors._ground import ground_sector
@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
         checkpoint = args.checkpoint and _files.writable("--checkpoint", args.checkpoint)
         if output and checkpoint and output.resolve() == checkpoint.resolve():
             raise ValueError("--output would overwrite --checkpoint; name two files")
+        picture = _figure.target(args.plot, args.checkpoint)
     with_states = bool(output) and output.suffix.lower() == ".npz"
     options, began = _lattice.solver_options(args), time.perf_counter()
     H = _lattice.build(args, args.field or 0.0)
@@ -85,6 +86,9 @@ def run(args: argparse.Namespace) -> None:
         print(_files.to_json(record) if args.json else f"{text}\n{report}", flush=True)
     if output and not args.dry_run:
         _save(output, record, states, ranks)
+    if picture and not args.dry_run and ranks.rank == 0:
+        with _figure.drawing(picture, text.partition("\n")[0]) as ax:
+            plot.spectrum(levels, H.basis.n, ax=ax)
 
 
 def _world() -> Ranks:

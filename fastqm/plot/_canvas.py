@@ -37,7 +37,7 @@ def labelled(ax: "Axes | None", xlabel: str, ylabel: str) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(layout="constrained").add_subplot()
+        ax = pyplot.figure(layout="compressed").add_subplot()
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, such as axes[0], got {type(ax).__name__}")
     ax.set(xlabel=xlabel, ylabel=ylabel)

@@ -15,6 +15,7 @@ from fastqm.plot import _canvas
 from fastqm.plot._canvas import COORDINATES, Axes
 
 _DENSITY = r"$|\psi|^2$"
+_DASHES = "-", "--", ":"  # so that the equal cuts of a round trap all stay visible
 
 
 def spacetime(
@@ -103,7 +104,7 @@ def cuts(
 ) -> Axes:
     """|psi|^2 along each axis, through the densest grid point or the one nearest to `through`.
 
-    A result of `fastqm.thomas_fermi` is drawn dashed along the same lines.
+    A result of `fastqm.thomas_fermi` is drawn in grey along the same lines.
 
     >>> import fastqm as fq
     >>> box = fq.Box(127, 16, centered=True)
@@ -124,16 +125,14 @@ def cuts(
     for axis, x in enumerate(box.axes):
         line: tuple[Any, ...] = (*index[:axis], slice(None), *index[axis + 1 :])
         label = f"along {COORDINATES[axis]}" if box.ndim > 1 else None
-        # Later curves are thinner, so that those of a round trap all stay visible.
-        width = 1.5 + 1.2 * (box.ndim - 1 - axis)
-        (curve,) = ax.plot(x, values[line], label=label, linewidth=width)
+        ax.plot(x, values[line], linestyle=_DASHES[axis], linewidth=2, label=label)
         if thomas_fermi is not None:
             points = (grid[part] for grid, part in zip(box.axes, line, strict=True))
             label = "Thomas-Fermi" if axis == box.ndim - 1 else None
             parabola = thomas_fermi.density(*points)
-            ax.plot(x, parabola, "--", color=curve.get_color(), linewidth=1, label=label)
+            ax.plot(x, parabola, color="0.6", linewidth=0.8, zorder=1, label=label)
     if box.ndim > 1 or thomas_fermi is not None:
-        ax.legend(frameon=False)
+        ax.legend(fontsize="small", frameon=False)
     ax.margins(x=0)
     return ax
 

@@ -20,7 +20,6 @@ _QUANTITIES = {
     "correlation": "correlation",
     "entropy": "entropy / bits",
 }
-_MARKERS = "osD^v"
 
 
 def sweep(
@@ -65,8 +64,9 @@ def sweep(
 def spectrum(result: Spectrum, n: int, *, ax: "Axes | None" = None) -> Axes:
     """The levels of a ring of n sites against their momentum k = 2 pi q / n, from 0 to 2 pi.
 
-    Markers tell |Sz| apart, or else the spin flip or the parity of Sz; those of a multiplet nest.
-    Levels without a momentum, as on an open chain, are drawn against their number.
+    Those at k = 0 show again at 2 pi. Rings of growing size tell |Sz| apart, so that a multiplet
+    nests, or else the spin flip or the parity of Sz. Levels without a momentum, as on an open
+    chain, are drawn against their number.
 
     >>> import fastqm as fq
     >>> ax = fq.plot.spectrum(fq.spectrum(fq.heisenberg(8), 30), 8)
@@ -75,17 +75,16 @@ def spectrum(result: Spectrum, n: int, *, ax: "Axes | None" = None) -> Axes:
     momenta: list[Any] = [sector.momentum for sector in result.sectors]
     on_ring = None not in momenta
     n = _checks.integer("n", n, minimum=max(momenta) + 1 if on_ring else 1)
-    places = np.array(momenta) % n * 2 * np.pi / n if on_ring else np.arange(len(momenta))
-    groups = defaultdict(list)
-    for level, sector in enumerate(result.sectors):
-        groups[_kind(sector)].append(level)
+    groups: dict[tuple, list] = defaultdict(list)
+    for level, (energy, sector) in enumerate(zip(result.energies, result.sectors, strict=True)):
+        places = 2 * np.pi / n * np.arange(momenta[level] % n, n + 1, n) if on_ring else [level]
+        groups[_kind(sector)] += [(place, energy) for place in places]
 
     ax = _canvas.labelled(ax, "momentum $k$" if on_ring else "level", "energy")
-    for rank, ((_, label), members) in enumerate(sorted(groups.items())):
+    for rank, ((_, label), points) in enumerate(sorted(groups.items())):
         ax.plot(
-            places[members],
-            result.energies[members],
-            _MARKERS[rank % len(_MARKERS)],
+            *np.transpose(points),
+            "o",
             markersize=3.5 + min(4, 12 / len(groups)) * rank,
             fillstyle="none" if rank else "full",
             label=label,
@@ -97,7 +96,7 @@ def spectrum(result: Spectrum, n: int, *, ax: "Axes | None" = None) -> Axes:
     else:
         ax.locator_params("x", integer=True, min_n_ticks=1)
     if any(label for _, label in groups):
-        ax.legend(fontsize="small")
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 

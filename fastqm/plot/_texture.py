@@ -16,14 +16,14 @@ def spin_texture(
     texture: SpinTexture,
     box: Box,
     *,
-    arrows: int = 19,
+    arrows: int = 24,
     cmap: str = "coolwarm",
     colorbar: bool = True,
     ax: "Axes | None" = None,
 ) -> Axes:
     """Arrows for the local (<Sx>, <Sy>), coloured by <Sz>, over the density in grey.
 
-    About `arrows` fit along the longer side. There are none where the particle is hardly ever found.
+    About `arrows` fit along the longer side. There are none where the density almost vanishes.
 
     >>> import fastqm as fq
     >>> H = fq.rashba(fq.Box((20, 20), 1.0, centered=True), alpha=10, delta=1)

@@ -2,7 +2,10 @@
 
 import argparse
 import itertools
+from pathlib import Path
 from typing import Any
+
+from fastqm.cli import _figure
 
 
 def register(subparsers: Any) -> None:
@@ -17,8 +20,8 @@ def register(subparsers: Any) -> None:
     parser.add_argument(
         "--max-field",
         type=float,
-        default=100.0,
-        help="look for magic fields up to here, in gauss (default 100)",
+        help="in gauss: look for magic fields up to here (default 100), and plot up to here "
+        "(default: well past the hyperfine field)",
     )
     parser.add_argument(
         "--constants",
@@ -28,21 +31,23 @@ def register(subparsers: Any) -> None:
         help="define an atom by its nuclear spin, hyperfine constant in MHz and nuclear g",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _figure.add_option(parser, "the Breit-Rabi diagram")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import _checks, _files, _text
+    from fastqm import _checks, _files
     from fastqm.atoms import Atom, atom
 
     chosen = Atom(*args.constants, name=args.name) if args.constants else atom(args.name)
-    within = 0.0, _checks.positive("--max-field", args.max_field)
+    reach = 100.0 if args.max_field is None else _checks.positive("--max-field", args.max_field)
+    picture = _figure.target(args.plot)
     levels = chosen.levels(args.field)
     magic = [
         (first, second, field, abs(chosen.levels(field)[second] - chosen.levels(field)[first]))
         for first, second in itertools.combinations(chosen.labels, 2)
         if first[0] != second[0]
-        for field in chosen.magic_fields(first, second, within)
+        for field in chosen.magic_fields(first, second, (0.0, reach))
     ]
     magic.sort(key=lambda entry: entry[2])
     if args.json:
@@ -56,12 +61,35 @@ def run(args: argparse.Namespace) -> None:
             "magic_fields": [dict(zip(keys, entry, strict=True)) for entry in magic],
         }
         print(_files.to_json(report))
-        return
+    else:
+        _print_tables(chosen.name, levels, magic, reach)
+    if picture:
+        _draw(picture, chosen, args.field, args.max_field)
+
+
+def _print_tables(name: str, levels: Any, magic: list[tuple], reach: float) -> None:
+    from fastqm import _text
+
     rows = zip(levels.labels, levels.energies, levels.slopes.round(6) + 0.0, strict=True)
-    print(f"{chosen.name} at {args.field:g} G")
+    print(f"{name} at {levels.fields:g} G")
     header = "F", "M", "energy/MHz", "slope/(MHz/G)"
     print(_text.table(header, [(*label, f"{e:.6f}", f"{slope:.6f}") for label, e, slope in rows]))
-    print(f"\n{'Magic' if magic else 'No magic'} fields up to {args.max_field:g} G")
+    print(f"\n{'Magic' if magic else 'No magic'} fields up to {reach:g} G")
     if magic:
         header = "from", "to", "field/G", "frequency/MHz"
         print(_text.table(header, [(a, b, f"{field:.6f}", f"{f:.6f}") for a, b, field, f in magic]))
+
+
+def _draw(file: Path, atom: Any, field: float, reach: float | None) -> None:
+    import numpy as np
+
+    from fastqm import plot
+    from fastqm.atoms._atom import BOHR_MAGNETON
+
+    # The field at which the electron's Zeeman splitting equals the hyperfine splitting.
+    crossover = abs(atom.hyperfine * (atom.nuclear_spin + 0.5) / (atom.g_s * BOHR_MAGNETON))
+    fields = np.linspace(min(field, 0), max(field, reach or 3 * crossover or 100), 301)
+    with _figure.drawing(file, atom.name) as ax:
+        plot.breit_rabi(atom.levels(fields), ax=ax)
+        if field:
+            ax.axvline(field, color="0.5", linestyle=":")

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from fastqm.cli import _lattice
+from fastqm.cli import _figure, _lattice
 
 
 def register(subparsers: Any) -> None:
@@ -17,6 +17,7 @@ def register(subparsers: Any) -> None:
     add("--output", metavar="FILE", help="save the result: .json, or .npz with the states")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
     add("--dry-run", action="store_true", help="report dimension, method and memory, and stop")
+    _figure.add_option(parser, "the levels by momentum")
     add = parser.add_argument_group("MPI").add_argument
     add(
         "--mpi",

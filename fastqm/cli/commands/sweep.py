@@ -1,9 +1,10 @@
 """`fastqm sweep`: a spin lattice's ground state over a range of fields."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
-from fastqm.cli import _lattice
+from fastqm.cli import _figure, _lattice
 
 
 def register(subparsers: Any) -> None:
@@ -17,6 +18,7 @@ def register(subparsers: Any) -> None:
     add("--no-gap", action="store_true", help="skip the gap, which needs all sectors")
     add("--json", action="store_true", help="print one JSON object instead of a table")
     add("--output", metavar="FILE", help="save the result as .csv or .json")
+    _figure.add_option(parser, "these quantities against the field")
     parser.set_defaults(run=run)
 
 
@@ -27,6 +29,7 @@ def run(args: argparse.Namespace) -> None:
     from fastqm.analysis._sweep import sweep
 
     output = args.output and _files.writable("--output", args.output, (".csv", ".json"))
+    picture = _figure.target(args.plot)
     result = sweep(
         lambda field: _lattice.build(args, field),
         np.linspace(args.fields[0], args.fields[1], _checks.integer("--points", args.points, 1)),
@@ -38,3 +41,21 @@ def run(args: argparse.Namespace) -> None:
     print(_files.to_json(result._record()) if args.json else result, flush=True)
     if output:
         result.save(output)
+    if picture:
+        _draw(picture, result, f"{args.model}, n = {args.sites}, S = {args.spin:g}")
+
+
+def _draw(file: Path, result: Any, title: str) -> None:
+    from fastqm import plot
+
+    n = result.correlations.shape[-1]
+    with _figure.drawing(file, title, 2, 2) as (first, spins, pairs, entropy):
+        plot.sweep(result, "energy" if result.gaps is None else "gap", ax=first)
+        for axis in "xz":
+            plot.sweep(result, f"m{axis}", ax=spins, label=f"$S^{axis}$")
+        for site in sorted({1 % n, n // 4 or n // 2, n // 2}):
+            plot.sweep(result, "correlation", site=site, ax=pairs, label=f"$C(0, {site})$")
+        plot.sweep(result, "entropy", ax=entropy)
+        for ax, name in (spins, "mean spin per site"), (pairs, "correlation"):
+            ax.set_ylabel(name)
+            ax.legend()
