@@ -34,9 +34,9 @@ def drawing(file: Path, title: str, rows: int = 1, columns: int = 1) -> Iterator
 
     from fastqm import _files
 
-    figure = Figure(figsize=(2.5 + 3.7 * columns, 2 + 2.4 * rows), layout="compressed")
+    figure = Figure(figsize=(2.5 + 3.7 * columns, 2 + 2.4 * rows), layout="constrained")
     figure.suptitle(title, parse_math=False, usetex=False)  # it may hold a user's text
     axes = figure.subplots(rows, columns, squeeze=False).ravel()
     yield axes if axes.size > 1 else axes[0]
     with _files.replacing(file) as stream:
-        figure.savefig(stream, format=file.suffix[1:].lower(), dpi=150)
+        figure.savefig(stream, format=file.suffix[1:].lower(), dpi=150, bbox_inches="tight")

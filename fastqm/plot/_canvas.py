@@ -71,8 +71,18 @@ def heat_map(ax: Axes, x: NDArray, y: NDArray, values: NDArray, **colours: Any) 
 
 
 def add_colorbar(ax: Axes, artist: Any, label: str) -> None:
-    """A bar that keeps the height of the axes, whatever their aspect ratio."""
-    ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    """A bar as high as the axes and of a fixed width, whatever their aspect ratio."""
+    from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+    fractions: Any = ax.transAxes
+    inches_from_right = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, fractions)
+    beside = blended_transform_factory(inches_from_right, fractions)
+    ax.figure.colorbar(artist, cax=ax.inset_axes((0.1, 0, 0.14, 1), transform=beside), label=label)
+
+
+def add_legend(ax: Axes) -> None:
+    """Beside the axes, where it hides no data."""
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def _is_even(points: NDArray) -> bool:

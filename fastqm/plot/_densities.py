@@ -132,7 +132,7 @@ def cuts(
             parabola = thomas_fermi.density(*points)
             ax.plot(x, parabola, color="0.6", linewidth=0.8, zorder=1, label=label)
     if box.ndim > 1 or thomas_fermi is not None:
-        ax.legend(fontsize="small", frameon=False)
+        _canvas.add_legend(ax)
     ax.margins(x=0)
     return ax
 

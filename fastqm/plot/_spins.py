@@ -96,7 +96,7 @@ def spectrum(result: Spectrum, n: int, *, ax: "Axes | None" = None) -> Axes:
     else:
         ax.locator_params("x", integer=True, min_n_ticks=1)
     if any(label for _, label in groups):
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        _canvas.add_legend(ax)
     return ax
 
 
