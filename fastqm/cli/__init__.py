@@ -55,10 +55,10 @@ def _fail(line: str, code: int, mpi: bool) -> int:
     def report() -> None:
         print(line, file=sys.stderr)
 
-    if mpi and (started := sys.modules.get("fastqm.distributed._mpi")):
+    if mpi and (MPI := sys.modules.get("mpi4py.MPI")):
         from fastqm.distributed._abort import abort
 
-        abort(started.MPI.COMM_WORLD, report, code)
+        abort(MPI.COMM_WORLD, report, code)
     elif mpi and next(filter(None, map(os.getenv, _RANK_VARIABLES)), "0") != "0":
         time.sleep(1)  # rank 0 fails alike, and a launcher may end it when this one exits
     else:

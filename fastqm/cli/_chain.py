@@ -10,6 +10,7 @@ import numpy as np
 from fastqm import _checks, _files, _memory, plot
 from fastqm.cli import _figure, _lattice
 from fastqm.distributed._forecast import Forecast
+from fastqm.distributed._mpi import start_mpi
 from fastqm.distributed._ranks import ALONE, Ranks, ranks_of
 from fastqm.sectors._ground import ground_sector
 from fastqm.sectors._sector import Sector
@@ -24,7 +25,7 @@ _MOST_RANKS = 1 << 20
 
 
 def run(args: argparse.Namespace) -> None:
-    ranks = _world() if args.mpi else ALONE
+    ranks = ranks_of(start_mpi().COMM_WORLD) if args.mpi else ALONE
     if args.field is None and args.model == "ising":
         raise ValueError("ising needs --field; the critical point is --field 1")
     if args.ranks is not None and not args.dry_run:
@@ -91,12 +92,6 @@ def run(args: argparse.Namespace) -> None:
             plot.spectrum(levels, H.basis.n, ax=ax)
 
 
-def _world() -> Ranks:
-    from fastqm.distributed._mpi import MPI
-
-    return ranks_of(MPI.COMM_WORLD)
-
-
 def _save(output: Path, record: dict[str, Any], states: list[np.ndarray], ranks: Ranks) -> None:
     """With MPI, each rank's parts of the states go to a file of their own."""
     if not states:
@@ -151,6 +146,8 @@ def _dry_run(
     each = "" if count is None else " per rank"
     report = f"{chosen.method}: needs {needed} of memory{each}, {free} available: {verdict}"
     if isinstance(operator, Forecast):
+        if args.max_memory is None and not ranks.distributed:
+            report += " on this machine (--max-memory sets what each rank has)"
         total = fields["bytes_per_step"] = operator.exchanged
         everyone, one = map(_memory.format_size, (total, total // (count or 1)))
         report += f"\neach step exchanges about {everyone}, or {one} per rank"

@@ -1,1 +1,1 @@
-"""Spin lattices whose states are split over MPI ranks. Only `_mpi` imports mpi4py."""
+"""Spin lattices whose states are split over MPI ranks. mpi4py is imported only when asked for."""

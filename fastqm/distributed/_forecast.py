@@ -13,8 +13,6 @@ from fastqm.distributed._slabs import SlabMatrix, Slabs, moving
 from fastqm.sectors._product import SectorProduct
 from fastqm.sectors._ranking import states_from
 from fastqm.spins._operator import SpinOperator
-from fastqm_kernels.sectors.lanes import SLACK
-from fastqm_kernels.sectors.orbits import represent
 
 _SLABS, _STATES = 1024, 4096  # sample sizes
 
@@ -52,7 +50,7 @@ class Forecast(Operator):
             self._largest_part = -(-basis.dimension // count)
             self._extra = index_bytes(basis._symmetry, count) + round_bytes(self._largest_part)
             requests = basis.dimension * _requests_per_row(H, basis, count)
-            self.exchanged = round(requests) * (8 + H.dtype.itemsize)
+            self.exchanged = round(requests) * (basis._group.masks.itemsize + H.dtype.itemsize)
 
     def _workspace(self) -> int:
         return self._extra
@@ -70,23 +68,18 @@ def _slabs_sent(H: SpinOperator, slabs: Slabs) -> float:
 
 
 def _requests_per_row(H: SpinOperator, basis: Any, count: int) -> float:
-    """From a sample of rows, whose quantiles also show where each rank's share begins."""
-
-    def representatives(states: NDArray) -> NDArray:
-        padded = np.pad(states.astype(basis._group.masks.dtype), (0, SLACK))
-        if basis._symmetry.order > 1:
-            represent(basis._group, padded, states.size, np.zeros_like(padded))
-        return padded[: states.size]
-
+    """From a sample of rows. The quantiles of another show where each rank's share begins."""
     ranking = basis._ranking
-    numbers = np.random.default_rng(0).integers(ranking.total, size=_STATES).tolist()
-    rows = np.sort(representatives(np.concatenate([states_from(ranking, r, 1) for r in numbers])))
+    numbers = np.random.default_rng(0).integers(ranking.total, size=2 * _STATES).tolist()
+    sample = basis._represent(np.concatenate([states_from(ranking, r, 1) for r in numbers]))
+    rows, quantiles = np.sort(sample.reshape(2, _STATES))
+    shares = (np.arange(_STATES) + 0.5) * count / _STATES
 
     def owner(states: NDArray) -> NDArray:
-        return np.interp(states, rows, (np.arange(_STATES) + 0.5) * count / _STATES).astype(int)
+        return np.interp(states, quantiles, shares).astype(int)
 
     requests = 0
     for care, pattern, _, flip, _ in SectorProduct(H._strings, basis)._moves.rules:
         active = rows[rows & care == pattern]
-        requests += int(np.sum(owner(representatives(active ^ flip)) != owner(active)))
+        requests += int(np.sum(owner(basis._represent(active ^ flip)) != owner(active)))
     return requests / _STATES

@@ -1,6 +1,7 @@
 """The ranks of an MPI communicator."""
 
 import contextlib
+import functools
 import hashlib
 import pickle
 import time
@@ -15,18 +16,28 @@ from fastqm.distributed import _node
 from fastqm.distributed._abort import abort_on_uncaught_errors
 from fastqm.distributed._ranks import Ranks
 
-try:
-    from mpi4py import MPI
-except (ImportError, RuntimeError) as error:  # the latter if it finds no MPI library
-    raise ImportError(
-        f"MPI needs mpi4py and an MPI library ({str(error).splitlines()[0]}): run "
-        "pip install 'fastqm[mpi]', then load your cluster's MPI or run pip install mpich"
-    ) from None
-
-_KEY = MPI.Comm.Create_keyval()
 _SPIN, _NAP = 2e-3, 2e-5  # seconds
 _DTYPES = "fdFD"
 _ERRORS = ValueError, TypeError, MemoryError, OSError
+
+
+@functools.cache
+def start_mpi() -> Any:
+    """The module `mpi4py.MPI`, whose import joins this process to the job."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # the latter if it finds no MPI library
+        raise ImportError(
+            f"MPI needs mpi4py and an MPI library ({str(error).splitlines()[0]}): run "
+            "pip install 'fastqm[mpi]', then load your cluster's MPI or run pip install mpich"
+        ) from None
+    return MPI
+
+
+@functools.cache
+def _key() -> int:
+    """Under which a user's communicator remembers its `Communicator`."""
+    return start_mpi().Comm.Create_keyval()
 
 
 class Communicator(Ranks):
@@ -36,13 +47,15 @@ class Communicator(Ranks):
 
     @classmethod
     def of(cls, comm: Any) -> "Communicator":
+        MPI = start_mpi()
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise TypeError(f"comm must be an mpi4py communicator such as COMM_WORLD, got {comm!r}")
-        if comm.Get_attr(_KEY) is None:
-            comm.Set_attr(_KEY, cls(comm))
-        return comm.Get_attr(_KEY)  # type: ignore[return-value]
+        if comm.Get_attr(_key()) is None:
+            comm.Set_attr(_key(), cls(comm))
+        return comm.Get_attr(_key())
 
     def __init__(self, comm: Any) -> None:
+        MPI = start_mpi()
         abort_on_uncaught_errors(MPI.COMM_WORLD)
         _progress.muted = MPI.COMM_WORLD.rank > 0
         self._comm, self.rank, self.size, self._spin = comm.Dup(), comm.rank, comm.size, 0.0
@@ -55,7 +68,7 @@ class Communicator(Ranks):
     def wait(self, requests: list[Any]) -> None:
         """MPI's own wait spins, which starves the awaited rank if the two share a core."""
         patience = time.perf_counter() + self._spin
-        while not MPI.Request.Testall(requests):
+        while not start_mpi().Request.Testall(requests):
             if time.perf_counter() > patience:
                 time.sleep(_NAP)
 
@@ -88,7 +101,7 @@ class Communicator(Ranks):
 
     def add_counts(self, counts: NDArray) -> None:
         """Replace a long array of integers by its sum over the ranks."""
-        self.wait([self._comm.Iallreduce(MPI.IN_PLACE, counts)])
+        self.wait([self._comm.Iallreduce(start_mpi().IN_PLACE, counts)])
 
     def sum(self, value: Any) -> Any:
         # MPI may round a reduction differently on each rank, and the solvers branch on these sums.

@@ -25,7 +25,9 @@ def share(own: list[int], node: list[list[int]]) -> tuple[int, Fraction]:
     neighbours = max([len(node), *launched])
     users = Counter(core for allowed in node for core in allowed)
     due = sum((Fraction(1, users[core]) for core in own), Fraction())
-    return neighbours, min(due, Fraction(os.cpu_count() or 1, neighbours) if launched else due)
+    if neighbours > len(node):
+        due = min(due, Fraction(os.cpu_count() or 1, neighbours))
+    return neighbours, due
 
 
 def limit_threads(due: Fraction) -> None:

@@ -57,6 +57,6 @@ def ranks_of(comm: Any) -> Ranks:
     """The ranks that a `comm` argument stands for."""
     if comm is None or isinstance(comm, Ranks):
         return comm or ALONE
-    from fastqm.distributed._mpi import Communicator
+    from fastqm.distributed._mpi import Communicator  # which extends Ranks
 
     return Communicator.of(comm)

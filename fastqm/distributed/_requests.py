@@ -1,24 +1,24 @@
 """Products in a sector: each rank asks the owners for the amplitudes that its rows need.
 
-The rows go in rounds of bounded size, three of them in flight: while one lists its requests, the
-one before is answered and the one before that is summed. A stored round keeps its entries, and the
-owners remember what it asked for, so that only amplitudes travel.
+The rows go in rounds of bounded size, three of them in flight. While one is multiplied with this
+rank's own amplitudes, the requests of the one before are answered, and the replies to the one
+before that are added. For a stored round the owners remember the requests, so only replies travel.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.distributed._mpi import overlap
 from fastqm.distributed._sizes import round_size
-from fastqm.sectors._product import _REPEATED, SectorProduct
+from fastqm.sectors._product import _REPEATED, SectorProduct, _Stored
 from fastqm.spins._strings import Strings
-from fastqm_kernels.distributed import sectors
-from fastqm_kernels.distributed.sectors import Rows
+from fastqm_kernels.distributed.requests import add_replies, fetch, find_requested, sort_requests
+from fastqm_kernels.distributed.rows import Outbox, apply_own, count_rows, store_own
 from fastqm_kernels.sectors.entries import ROWS
+from fastqm_kernels.sectors.product import apply_stored
 from fastqm_kernels.threads import parallel
 
 if TYPE_CHECKING:
@@ -29,23 +29,28 @@ _Spans = list[tuple[int, slice]]
 """The part of a buffer that goes to, or comes from, each of some ranks."""
 
 
-@dataclass
-class _Round:
-    rows: Rows
+class _Round(NamedTuple):
+    """What some batches of rows need from other ranks, and what those need meanwhile."""
+
+    firsts: NDArray
+    entries: NDArray
     asks: _Spans
-    """Who is asked for which of the replies."""
-    answers: list[tuple[NDArray, _Spans]] = field(default_factory=list)
-    """In a stored round: places in this rank's part, and who wants which of them."""
+    """Who sends which of the replies."""
+    answers: Iterable[tuple[NDArray, _Spans]]
+    """Places in this rank's part, and who wants which of them."""
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (*self.rows[1:], *(p for p, _ in self.answers)))
+        return self.entries.nbytes + sum(places.nbytes for places, _ in self.answers)
 
 
-class _Rounds(list[_Round]):
+class _Kept(NamedTuple):
+    own: _Stored
+    rounds: list[_Round]
+
     @property
     def nbytes(self) -> int:
-        return sum(stored.nbytes for stored in self)
+        return self.own.nbytes + sum(stored.nbytes for stored in self.rounds)
 
 
 class RequestProduct(SectorProduct):
@@ -60,93 +65,140 @@ class RequestProduct(SectorProduct):
         self._batches = -(-basis._largest_part // ROWS)
         # The column field also numbers replies, of which a small sector has more than states.
         self._moves = self._moves._replace(column_shift=min(self._moves.column_shift, 32))
+        self._roots = np.abs(basis._factors[:, 0])
+        kind_bits = (self._roots.size - 1).bit_length()
+        self._packing = self._moves._replace(column_shift=kind_bits, kind_step=1)
+        self._place = np.dtype(np.int64 if basis._largest_part << kind_bits >> 32 else np.uint32)
+
         counts = np.zeros(-(-basis._size // ROWS), np.int64)
-        arguments = basis._index, basis._origin, self._moves, counts
-        parallel(sectors.count_rows, counts.size, *arguments, grain=16)
-        self._firsts = np.concatenate([[0], counts.cumsum()])
-        work = self._firsts + ROWS * np.arange(self._firsts.size)
+        parallel(count_rows, counts.size, basis._share, self._moves, counts, grain=16)
+        self._firsts = _running(counts)
+        work = _running(counts + ROWS)
         rounds = self._ranks.most(-(-work[-1] // self._limit))
-        self._cuts = work.searchsorted(np.linspace(0, work[-1], rounds + 1)).tolist()
+        cuts = work.searchsorted(np.linspace(0, work[-1], rounds + 1)).tolist()
+        self._rounds = list(map(range, cuts, cuts[1:]))
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         self._calls += 1
         if self._calls == _REPEATED and not self._pinned:
             self._stored = self._build(self._ranks.budget(None) // 4)
         ranks, basis, overlaps = self._ranks, self._basis, []
-        stored = self._stored if isinstance(self._stored, _Rounds) else []
-        tables = self._moves.column_shift, basis._index.kinds, self._values, basis._row_weights
+        stored = self._stored.rounds if isinstance(self._stored, _Kept) else []
+        layout = self._moves.column_shift, basis._index.kinds
+        common, factors = (self._values, basis._row_weights, x, y), (a, c, shift)
 
-        def run(number: int) -> Iterator[None]:
+        def run(number: int, batches: range) -> Iterator[None]:
+            def from_store(start: int, stop: int) -> float:
+                span = batches.start + start, batches.start + stop
+                return apply_stored(*span, *self._stored.own, *layout, *common, factors)
+
             pending: list[Any] = []
             if number < len(stored):
-                current, answers = stored[number], iter(stored[number].answers)
+                own, current = parallel(from_store, len(batches), grain=8), stored[number]
             else:
-                current, answers = self._ask(number, pending)
-            replies = np.empty(current.asks[-1][1].stop if current.asks else 0, x.dtype)
+                operator = basis._share, self._moves, (outbox := self._outbox(batches))
+                own = parallel(apply_own, len(batches), *operator, *common, factors, grain=4)
+                current = self._ask(outbox, pending)
+                del operator, outbox  # not to be held while the round is in flight
+            replies = np.empty(current.entries.size, x.dtype)
             pending += [ranks.receive(replies[span], rank, _REPLY) for rank, span in current.asks]
             yield
-            sent: list[Any] = []
-            for places, spans in answers:
-                ranks.wait(sent)
-                amplitudes = np.empty(places.size, x.dtype)
-                source = places, basis._kind_bits, basis._roots, x
-                parallel(sectors.fetch, places.size, *source, amplitudes, grain=1 << 15)
-                sent = [ranks.send(amplitudes[span], rank, _REPLY) for rank, span in spans]
+            pending += self._answer(current, x)
             yield
-            ranks.wait(pending + sent)
-            arguments = current.rows, *tables, x, replies, y, (a, c, shift)
-            batches = current.rows.splits.size
-            overlaps.extend(parallel(sectors.apply_rows, batches, *arguments, grain=8))
+            ranks.wait(pending)
+            arguments = batches.start, current.firsts, current.entries, replies, *layout, *common, a
+            total = parallel(add_replies, len(batches), *arguments, grain=32)
+            overlaps.extend(total if y.size else own + total)
 
-        overlap(map(run, range(len(self._cuts) - 1)))
+        overlap(run(*numbered) for numbered in enumerate(self._rounds))
         return sum(overlaps)
 
     def storable(self) -> int:
-        return super().storable() * (8 + self._basis._place_type.itemsize) // 8
+        return super().storable() * (8 + self._place.itemsize) // 8
 
     def _build(self, budget: int) -> Any:
         """The first rounds, as many as fit in the budget of every rank."""
-        stored, used = _Rounds(), 0
-        for number in range(len(self._cuts) - 1):
+        # Pages of these that are never written take no memory.
+        entries = np.empty(min(self._firsts[-1], budget // 8), np.int64)
+        diagonal = np.empty(ROWS * (self._firsts.size - 1))
+        rounds, counts, used, filled = [], [np.empty(0, np.int64)], 0, 0
+        for batches in self._rounds:
+            outbox = self._outbox(batches)
+            own = np.empty_like(outbox.entries)
+            arguments = self._basis._share, self._moves, outbox, own, diagonal
+            written = parallel(store_own, len(batches), *arguments, grain=4)
             pending: list[Any] = []
-            current, answers = self._ask(number, pending)
-            current.answers = list(answers)
+            current = self._ask(outbox, pending)
+            current = current._replace(answers=list(current.answers))
             self._ranks.wait(pending)
-            if self._ranks.most(int((used := used + current.nbytes) > budget)):
+            sizes = np.diff(outbox.room - current.firsts)
+            used += current.nbytes + 8 * int((sizes + ROWS).sum())
+            if self._ranks.most(used > budget):
                 break
-            stored.append(current)
-        return stored
+            for start, end in written:
+                entries[filled:][: end - start] = own[start:end]
+                filled += end - start
+            rounds.append(current)
+            counts.append(sizes)
+        firsts = _running(np.concatenate(counts))
+        return _Kept(
+            _Stored(firsts, entries[:filled], diagonal[: ROWS * (firsts.size - 1)]), rounds
+        )
 
-    def _ask(
-        self, number: int, pending: list[Any]
-    ) -> tuple[_Round, Iterator[tuple[NDArray, _Spans]]]:
-        """List a round's entries and send its requests. The iterator takes in the others'."""
-        ranks, basis, (first, end) = self._ranks, self._basis, self._cuts[number : number + 2]
-        firsts, batches = self._firsts[first : end + 1] - self._firsts[first], end - first
-        entries, wanted = np.empty(firsts[-1], np.int64), np.empty(firsts[-1], np.int64)
-        rows = Rows(first, firsts, np.empty(batches, np.int64), entries, np.empty(batches * ROWS))
-        tally = np.zeros((ranks.size, batches), np.int64)
-        arguments: tuple = basis._index, basis._bounds, ranks.rank, self._moves, rows, wanted, tally
-        parallel(sectors.fill_rows, batches, *arguments, grain=4)
+    def _outbox(self, batches: range) -> Outbox:
+        room = self._firsts[batches.start : batches.stop + 1] - self._firsts[batches.start]
+        return Outbox(
+            skipped=batches.start,
+            room=room,
+            spans=np.empty((len(batches), 2), np.int64),
+            states=np.empty(room[-1], self._basis._group.masks.dtype),
+            entries=np.empty(room[-1], np.int64),
+            tally=np.zeros((self._ranks.size, len(batches)), np.int64),
+        )
 
+    def _ask(self, outbox: Outbox, pending: list[Any]) -> _Round:
+        """Send the requests. Those of the others are received as the answers are iterated over."""
+        ranks, tally = self._ranks, outbox.tally
         outgoing, incoming = tally.sum(axis=1), np.empty(ranks.size, np.int64)
         counting = ranks.transpose(outgoing, incoming)
-        cursors = tally.cumsum().reshape(tally.shape) - tally
-        requests = np.empty(outgoing.sum(), np.int64)
-        arguments = rows, self._moves.column_shift, wanted, cursors, requests
-        parallel(sectors.sort_requests, batches, *arguments, grain=32)
+        cursors, firsts = _running(tally.ravel())[:-1].reshape(tally.shape), _running(tally.sum(0))
+        requests, entries = (
+            np.empty(firsts[-1], outbox.states.dtype),
+            np.empty(firsts[-1], np.int64),
+        )
+        arguments = outbox, self._moves.column_shift, cursors, requests, firsts, entries
+        parallel(sort_requests, tally.shape[1], *arguments, grain=32)
         asks = next(_spans(outgoing, requests.size), [])
         pending += [ranks.send(requests[span], rank, _REQUEST) for rank, span in asks]
-        return _Round(rows, asks), self._listen(counting, incoming)
+        return _Round(firsts, entries, asks, self._listen(counting, incoming))
 
     def _listen(self, counting: Any, incoming: NDArray) -> Iterator[tuple[NDArray, _Spans]]:
         """The places that others ask for: a few ranks at a time, should all turn to this one."""
-        ranks = self._ranks
+        ranks, finder = self._ranks, self._basis._share.finder
         ranks.wait([counting])
         for spans in _spans(incoming, self._limit):
-            numbers = np.empty(spans[-1][1].stop, np.int64)
-            ranks.wait([ranks.receive(numbers[span], rank, _REQUEST) for rank, span in spans])
-            yield self._basis._look_up(numbers), spans
+            states = np.empty(spans[-1][1].stop, finder.group.masks.dtype)
+            ranks.wait([ranks.receive(states[span], rank, _REQUEST) for rank, span in spans])
+            places = np.empty(states.size, self._place)
+            arguments = finder, self._packing, states, places
+            parallel(find_requested, states.size, *arguments, grain=1 << 14)
+            yield places, spans
+
+    def _answer(self, current: _Round, x: NDArray) -> list[Any]:
+        """Send the amplitudes that others need; return the messages that are still under way."""
+        sent: list[Any] = []
+        for places, spans in current.answers:
+            self._ranks.wait(sent)
+            amplitudes = np.empty(places.size, x.dtype)
+            arguments = places, self._packing.column_shift, self._roots, x, amplitudes
+            parallel(fetch, places.size, *arguments, grain=1 << 15)
+            sent = [self._ranks.send(amplitudes[span], rank, _REPLY) for rank, span in spans]
+        return sent
+
+
+def _running(counts: NDArray) -> NDArray:
+    """The sum before each count, and last the total."""
+    return np.concatenate([[0], counts.cumsum()])
 
 
 def _spans(counts: NDArray, limit: int) -> Iterator[_Spans]:
@@ -158,6 +210,7 @@ def _spans(counts: NDArray, limit: int) -> Iterator[_Spans]:
             yield spans
             spans, used = [], 0
         if count:
-            spans.append((rank, slice(used, used := used + count)))
+            spans.append((rank, slice(used, used + count)))
+            used += count
     if spans:
         yield spans

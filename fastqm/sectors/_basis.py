@@ -22,6 +22,8 @@ from fastqm.spins._basis import Basis
 from fastqm.spins._strings import Strings, collect
 from fastqm_kernels.sectors.entries import ROW_BITS
 from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_states
+from fastqm_kernels.sectors.lanes import SLACK
+from fastqm_kernels.sectors.orbits import represent
 from fastqm_kernels.sectors.ranking import CHARGE_BITS, Ranking
 from fastqm_kernels.threads import parallel
 
@@ -72,6 +74,13 @@ class SectorBasis(Basis):
             places = slice(first, first + states.size)
             kinds = index.kinds[places] if index.kinds.size else np.zeros(states.size, int)
             yield places, states.astype(np.int64), scale * self._row_weights[kinds]
+
+    def _represent(self, states: NDArray) -> NDArray:
+        """The representative of each state's orbit."""
+        padded = np.pad(states.astype(self._group.masks.dtype), (0, SLACK))
+        if self._symmetry.order > 1:
+            represent(self._group, padded, states.size, np.zeros_like(padded))
+        return padded[: states.size]
 
     def _locate(self, states: NDArray) -> tuple[NDArray, NDArray]:
         """For states of the right digit sum, places and weights: psi(s) = weight * x[place]."""

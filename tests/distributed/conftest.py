@@ -9,6 +9,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+collect_ignore = ["on_ranks.py"]  # a script for mpiexec
+
 
 @pytest.fixture
 def mpiexec(tmp_path):

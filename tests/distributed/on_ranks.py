@@ -93,6 +93,7 @@ def check_sectors(patch):
         both(fq.ising, 16, 0.7, sector="ground"),
         both(fq.xy, 10, spin=1, sector=S(sz_parity=1, momentum=5)),
         both(fq.SpinOperator, chiral(18), 18, sector=S(sz=0, momentum=3)),
+        both(fq.heisenberg, 36, sector=S(sz=14, momentum=18)),  # states of more than 32 bits
         both(fq.heisenberg, 4, sector="ground"),
         both(fq.heisenberg, 3, sector=S(sz=1.5)),
     ]
@@ -106,8 +107,17 @@ def check_sectors(patch):
         same_product(whole, split, complex)
         assert split.store(everything // 2) <= everything // 2
         same_product(whole, split, whole.dtype)
+
+
+def check_threads(patch):
+    assert fq.get_threads() == max(len(_node.cores()) // comm.size, 1)
+    fq.set_threads(3)
     whole, split = both(fq.heisenberg, 26, sector="ground")
     assert split.shape[0] < 1.1 * whole.shape[0] / comm.size
+    for budget in (0, None):
+        assert bool(split.store(budget)) == (budget is None)
+        same_product(whole, split, float)
+    fq.set_threads(1)
 
 
 def check_solvers(patch):
@@ -213,7 +223,6 @@ def check_refusals(patch):
 
 def check_traffic(patch):
     """The dry run's figure is what is sent, and no message is larger than the limit."""
-    assert fq.get_threads() == max(len(_node.cores()) // comm.size, 1)
     sent, send = [], Communicator.send
     patch.setattr(Communicator, "send", lambda *args: sent.append(args[1].nbytes) or send(*args))
     for (whole, split), margin, limit in [

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-PRODUCTS = ["full_space", "sectors", "traffic"]
+PRODUCTS = ["full_space", "sectors", "threads", "traffic"]
 CHECKS = {
     2: [*PRODUCTS, "solvers", "observables", "evolution", "refusals", "checkpoints"],
     3: [*PRODUCTS, "solvers", "observables", "evolution", "refusals", "checkpoints"],
