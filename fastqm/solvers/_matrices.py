@@ -1,11 +1,13 @@
 """Present users' dense, sparse and LinearOperator matrices as fastqm operators."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from fastqm import _checks
 from fastqm._operator import Operator
@@ -13,12 +15,15 @@ from fastqm_kernels import csr
 from fastqm_kernels.threads import parallel
 
 _ASYMMETRY = 1e4  # in units of rounding: what a Hermitian matrix built in floats may show
+_WORTH_PACKING = 1 << 21  # entries; fewer stay in the cache as they are
 
 
 def as_operator(name: str, matrix: Any) -> Operator:
     """`matrix` as an `Operator`. `require_hermitian` says whether solvers may trust it."""
     if isinstance(matrix, Operator):
         return matrix
+    if is_qobj(matrix):
+        return as_operator(name, _inside_qobj(matrix))
     if scipy.sparse.issparse(matrix):
         return _Sparse(name, matrix)
     if hasattr(matrix, "matvec") and hasattr(matrix, "shape"):
@@ -29,6 +34,30 @@ def as_operator(name: str, matrix: Any) -> Operator:
 def require_hermitian(name: str, operator: Operator) -> None:
     if not operator.hermitian:
         raise ValueError(f"{name} is not Hermitian; add the adjoint of its one-sided terms")
+
+
+def is_qobj(value: Any) -> bool:
+    """Whether this is a QuTiP object, without importing QuTiP."""
+    return hasattr(value, "full") and hasattr(value, "dims")
+
+
+def real_if_possible(matrix: Any) -> Any:
+    """A complex array or sparse matrix with no imaginary part as a real one, at half the cost."""
+    if scipy.sparse.issparse(matrix) and matrix.dtype.kind == "c":
+        rows = matrix.tocsr()
+        if not rows.data.imag.any():
+            parts = np.ascontiguousarray(rows.data.real), rows.indices, rows.indptr
+            return scipy.sparse.csr_array(parts, rows.shape)
+    elif isinstance(matrix, np.ndarray) and matrix.dtype.kind == "c" and not matrix.imag.any():
+        return np.ascontiguousarray(matrix.real)
+    return matrix
+
+
+def _inside_qobj(qobj: Any) -> Any:
+    """The matrix of a Qobj, as sparse or as matrix-free as it is kept."""
+    if hasattr(qobj.data, "linear_operator"):
+        return qobj.data.linear_operator
+    return real_if_possible(qobj.data.as_scipy() if hasattr(qobj.data, "as_scipy") else qobj.full())
 
 
 class _Foreign(Operator):
@@ -43,6 +72,7 @@ class _Foreign(Operator):
         self._name, self._matrix = name, matrix
         self._rounding = float(np.finfo(kind if kind.char in "fF" else float).eps)
         self._hermitian: bool | None = None
+        self._conjugate: Operator | None = None
 
     @property
     def hermitian(self) -> bool:  # type: ignore[override]
@@ -68,6 +98,15 @@ class _Foreign(Operator):
         self._require_dense()
         return self._matmat(np.eye(self.shape[0], dtype=self.dtype))
 
+    def _adjoint(self) -> Operator:
+        if self.hermitian:
+            return self
+        if self._conjugate is None:
+            matrix = self._matrix
+            adjoint = matrix.H if isinstance(matrix, LinearOperator) else matrix.conj().T
+            self._conjugate = as_operator(self._name, adjoint)
+        return self._conjugate
+
     def _product(self, x: NDArray) -> NDArray:
         if x.dtype.kind == "c" and self.dtype.kind != "c":
             return self._product(x.real.copy()) + 1j * self._product(x.imag.copy())
@@ -81,6 +120,8 @@ class _Foreign(Operator):
 
 class _Sparse(_Foreign):
     """A SciPy sparse matrix, multiplied on all cores."""
+
+    _packed: csr.Packed | None = None
 
     def __init__(self, name: str, matrix: Any) -> None:
         super().__init__(name, matrix)
@@ -97,8 +138,41 @@ class _Sparse(_Foreign):
         return Operator.to_dense(self)
 
     def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
-        matrix = self._matrix
-        arrays = matrix.indptr, matrix.indices, matrix.data, x, y
+        matrix, packed = self._matrix, self._packed
+        args = matrix.indptr, matrix.indices, matrix.data, x, y, float(a), float(c), float(shift)
+        if packed is not None:
+            return sum(parallel(csr.apply_packed, packed.usable.size, packed, *args, split=8))
         grain = 50_000 * x.size // max(matrix.nnz, x.size)
-        factors = float(a), float(c), float(shift)
-        return sum(parallel(csr.apply_rows, x.size, *arrays, *factors, grain=grain, split=4))
+        return sum(parallel(csr.apply_rows, x.size, *args, grain=grain, split=4))
+
+    def _workspace(self) -> int:
+        return 0
+
+    def _storable(self) -> int:
+        size, count = self.shape[0], self._matrix.nnz
+        if count < max(_WORTH_PACKING, 4 * size) or self.dtype.kind == "c":
+            return 0
+        return (9 + self._matrix.indices.itemsize) * (count // csr.SHRINK) + 9 * size
+
+    @contextlib.contextmanager
+    def _storing(self, size: int) -> Iterator[None]:
+        try:
+            if 0 < self._storable() <= size:
+                self._packed = self._pack()
+            yield
+        finally:
+            self._packed = None
+
+    def _pack(self) -> csr.Packed | None:
+        matrix, size, room = self._matrix, self.shape[0], self._matrix.nnz // csr.SHRINK
+        packed = csr.Packed(
+            usable=np.zeros(-(-size // csr.CHUNK), bool),
+            counts=np.empty(size // csr.SLICE, np.uint32),
+            diagonal=np.zeros(size),
+            columns=np.empty(room, matrix.indices.dtype),
+            masks=np.empty(room, np.uint8),
+            values=np.empty(room),
+        )
+        arrays = matrix.indptr, matrix.indices, matrix.data
+        parallel(csr.pack, size // csr.CHUNK, packed, *arrays, split=4)
+        return packed if packed.usable.any() else None

@@ -1,0 +1,158 @@
+"""`scipy.sparse.linalg.eigsh`, on fastqm's eigensolver."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+from numpy.typing import ArrayLike, NDArray
+
+from fastqm import _vectors
+from fastqm._errors import ConvergenceError
+from fastqm._operator import Operator
+from fastqm.compat._multiples import Scaled, hermitian, is_square, scaled
+from fastqm.solvers._eigensolve import eigensolve
+from fastqm.solvers._matrices import as_operator
+
+_FINEST = 50  # in units of rounding times |A|: the residual that tol=0 stands for
+
+
+def eigsh(
+    A: Any,
+    k: int = 6,
+    M: Any = None,
+    sigma: float | None = None,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: Any = None,
+    OPinv: Any = None,
+    mode: str = "normal",
+    rng: Any = None,
+) -> Any:
+    """k eigenvalues and eigenvectors of a Hermitian matrix, as `scipy.sparse.linalg.eigsh`.
+
+    fastqm solves `which` = "SA", "LA" and "LM", and finds each level as often as it is degenerate.
+    All else goes to SciPy: shift-invert, generalised and non-Hermitian problems, "SM" and "BE",
+    bad arguments, and whatever does not converge. Errors are therefore SciPy's own.
+
+    >>> import fastqm as fq
+    >>> energies, states = eigsh(fq.heisenberg(10).to_sparse(), k=2, which="SA")
+    >>> energies.round(6), states.shape
+    (array([-4.515446, -4.092207]), (1024, 2))
+    """
+    plain = all(extra is None for extra in (M, sigma, Minv, OPinv)) and mode == "normal"
+    if plain and which in ("SA", "LA", "LM") and _is_valid(A, k, v0, ncv, maxiter, tol):
+        options: dict[str, Any] = {"start": v0, "seed": 0}
+        if rng is not None:
+            options["seed"] = int(np.random.default_rng(rng).integers(2**63))
+        if maxiter is not None:  # an iteration of ARPACK refills its basis
+            options["max_matvecs"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
+        H = hermitian(A)
+        found = None if H is None else _solve(H, k, which, tol, return_eigenvectors, options)
+        if found is not None:
+            return _as_scipy_returns(*found, which, np.dtype(A.dtype), return_eigenvectors)
+    if plain and scipy.sparse.issparse(A) and _is_valid(A, k, v0, ncv, maxiter, tol):
+        A = as_operator("A", A) if A.dtype.char in "dD" else A  # for its threaded product
+    arguments = M, sigma, which, v0, ncv, maxiter, tol, return_eigenvectors, Minv, OPinv, mode
+    return scipy.sparse.linalg.eigsh(A, k, *arguments, **({} if rng is None else {"rng": rng}))
+
+
+def _is_valid(A: Any, k: Any, v0: Any, ncv: Any, maxiter: Any, tol: Any) -> bool:
+    """Whether SciPy would run ARPACK on these arguments without a complaint."""
+    if not is_square(A) or not isinstance(k, numbers.Integral) or isinstance(k, bool):
+        return False
+    size, spare = A.shape[0], int(np.dtype(A.dtype).kind == "c")
+    if v0 is not None:
+        v0 = np.asarray(v0)
+        if v0.shape != (size,) or v0.dtype.kind not in "iufc" or not 0 < abs(v0).max() < np.inf:
+            return False
+    return bool(
+        0 < int(k) < size - spare
+        and (
+            ncv is None or (isinstance(ncv, numbers.Integral) and int(k) + spare < int(ncv) <= size)
+        )
+        and (maxiter is None or (isinstance(maxiter, numbers.Real) and 1 <= float(maxiter) < 1e300))
+        and isinstance(tol, numbers.Real)
+        and 0 <= float(tol) < 1
+    )
+
+
+def _solve(
+    H: Operator, k: int, which: str, tol: float, vectors: bool, options: dict[str, Any]
+) -> tuple[NDArray, Any] | None:
+    """Levels, the most wanted first, and their states; None if they are out of reach.
+
+    SciPy's tol is relative to each level and fastqm's to |H|, so low levels may need a second try.
+    """
+    finest = _FINEST * float(np.finfo(H.dtype).eps)
+    lowest = _MinusSquare(H) if which == "LM" else scaled(H, 1 if which == "SA" else -1)
+    for attempt in dict.fromkeys([max(tol / 2, finest), finest]):
+        try:
+            result = eigensolve(
+                lowest, k, vectors=vectors or which == "LM", tol=attempt, progress=False, **options
+            )
+        except ConvergenceError:
+            return None
+        levels, states, residuals = result.energies, result.states, result.residuals
+        if which == "LM":
+            levels, states, residuals = _resolve_signs(H, states)
+            reached = residuals <= np.maximum(tol * abs(levels), 10 * finest * abs(levels[0]))
+        else:
+            reached = (residuals <= tol * abs(levels)) | (attempt == finest)
+        if reached.all():
+            return -levels if which == "LA" else levels, states
+    return None
+
+
+class _MinusSquare(Scaled):
+    """-H^2, whose lowest states are those of the largest |E|."""
+
+    def __init__(self, H: Operator) -> None:
+        super().__init__(H, -1)
+        self._between = np.empty(H.shape[0], H.dtype)
+
+    def to_dense(self) -> NDArray:
+        matrix = self._operator.to_dense()
+        return -matrix @ matrix
+
+    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        self._operator._apply(x, self._between, 1.0, 0.0, 0.0)
+        self._operator._apply(self._between, y, -a, c, 0.0)
+        if shift:
+            _vectors.combine(-a * shift, x, 1.0, y)
+        return _vectors.dot(x, y)
+
+
+def _resolve_signs(H: Operator, states: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Levels, states and residuals of H, from states of H^2, which may mix E with -E."""
+    images = H @ states
+    means, rotation = np.linalg.eigh(states.conj().T @ images)
+    states, images = states @ rotation, images @ rotation
+    levels = np.copysign(np.linalg.norm(images, axis=0), means)
+    mixed = abs(means) < (1 - 1e-4) * abs(levels)
+    if mixed.any():  # k has cut between E and -E; H + E removes the part that belongs to -E
+        pure = images[:, mixed] + levels[mixed] * states[:, mixed]
+        states[:, mixed] = pure / np.linalg.norm(pure, axis=0)
+        images[:, mixed] = H @ states[:, mixed]
+    residuals = np.linalg.norm(images - levels * states, axis=0)
+    order = np.argsort(-abs(levels), kind="stable")
+    return levels[order], states[:, order], residuals[order]
+
+
+def _as_scipy_returns(
+    levels: NDArray, states: Any, which: str, dtype: np.dtype, vectors: bool
+) -> Any:
+    """Alone, the most wanted level comes last. With vectors, those of a real matrix ascend."""
+    dtype = dtype if dtype.char in "fdFD" else np.dtype(float)
+    levels = levels.astype(np.finfo(dtype).dtype)
+    if not vectors:
+        return levels[::-1].copy()
+    if dtype.kind != "c" and which != "SA":
+        order = np.argsort(levels, kind="stable")
+        levels, states = levels[order], states[:, order]
+    return levels, np.ascontiguousarray(states, dtype)

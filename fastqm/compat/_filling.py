@@ -1,0 +1,167 @@
+"""A product for spins 1/2 at fixed total Sz with no other symmetry, as in disordered models.
+
+It stores no matrix, and beats the stored one of a general sector. The layout is described in
+`fastqm_kernels.compat.filling`.
+"""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm.sectors._basis import SectorBasis
+from fastqm.spins._elements import _signs
+from fastqm.spins._pauli import Masks, as_masks
+from fastqm.spins._strings import Strings, is_real
+from fastqm_kernels.compat.filling import Layout, Links, Rows, apply_groups
+from fastqm_kernels.simd import LINE
+from fastqm_kernels.threads import parallel
+
+_TAIL = 12  # sites; a tile of blocks then stays near the level-1 cache
+_SMALLEST = 1 << 13  # the dimension that repays the tables; it implies more sites than a tail
+_SHORTEST = 32  # the mean length of a block that repays its links
+_MOST_FLIPS = 4
+
+
+class FillingBasis(SectorBasis):
+    """A sector of spins 1/2 whose only label is sz."""
+
+    def _product(self, strings: Strings, dtype: np.dtype) -> Any:
+        masks = as_masks(strings, self.n)
+        long_blocks = self.dimension >= max(_SMALLEST, _SHORTEST * 2 ** (self.n - _TAIL))
+        local = all(flip.bit_count() <= _MOST_FLIPS for flip, _ in masks)
+        if long_blocks and local and is_real(strings):
+            return FillingProduct(masks, self.n, self._symmetry.charge)
+        return super()._product(strings, dtype)
+
+
+class FillingProduct:
+    """y = a (H - shift) x + c y on the states of n sites with `down` spins down."""
+
+    def __init__(self, masks: Masks, n: int, down: int) -> None:
+        tails, heads = np.arange(1 << _TAIL), np.arange(1 << n - _TAIL)
+        self._tails = np.argsort(_count(tails), kind="stable")
+        self._firsts = np.searchsorted(_count(self._tails), np.arange(_TAIL + 2))
+        """Where the tails of each number of down spins start in `_tails`."""
+        self._ranks = np.argsort(self._tails) - self._firsts[_count(tails)]
+        self._left = down - _count(heads)
+        """The down spins that each head leaves for its tails."""
+        self._sizes = np.array([math.comb(_TAIL, k) if k >= 0 else 0 for k in self._left.tolist()])
+        self._offsets = self._sizes.cumsum() - self._sizes
+
+        on_head, on_tail, on_both = _split(masks)
+        starts, columns, values = _matrix(on_head, heads, 0)
+        self._on_head = Rows(starts, self._offsets[columns], values)
+        starts, columns, values = _matrix(on_tail, self._tails, 0)
+        self._on_tail = Rows(starts, self._ranks[columns].astype(np.uint16), values)
+        self._links = self._link(on_both)
+        self._tables: dict[np.dtype, tuple[Layout, Rows, Rows, Links]] = {}
+
+    def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        if x.dtype not in self._tables:
+            self._tables[x.dtype] = self._tables_for(x.dtype)
+        tables = self._tables[x.dtype]
+        count, factors = len(tables[0].groups), (a, c, shift)
+        return sum(parallel(apply_groups, count, *tables, x, y, factors, grain=4, split=4))
+
+    def storable(self) -> int:
+        return 0
+
+    def store(self, budget: int) -> int:
+        return 0
+
+    def storing(self, budget: int) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext()
+
+    def _link(self, masks: Masks) -> Links:
+        """The terms on both head and tail."""
+        none, possible, count = np.empty(0, np.int64), np.flatnonzero(self._sizes), 0
+        links: list[tuple] = [(none, none, np.empty(0), none.reshape(0, 3))]
+        elements: list[tuple] = [(none, none, np.empty(0))]
+        for flip, setting, sign, on_tail in _by_action_on_head(masks):
+            gain = 2 * setting.bit_count() - flip.bit_count()
+            starts, columns, values = _matrix(on_tail, self._tails, gain)
+            rows = self._ranks[self._tails].repeat(np.diff(starts.astype(int)))
+            columns, edges = self._ranks[columns], starts[self._firsts].astype(int)
+            runs = [_is_run(rows[i:k]) and _is_run(columns[i:k]) for i, k in pairwise(edges)]
+            spans = np.column_stack([count + edges[:-1], count + edges[1:], runs])
+            heads = possible[possible & flip == setting]
+            heads = heads[np.diff(edges)[self._left[heads]] > 0]
+            sources = self._offsets[heads ^ flip]
+            links.append((heads, sources, _signs(heads, sign), spans[self._left[heads]]))
+            elements.append((rows, columns, values))
+            count += values.size
+        heads, sources, weights, spans = map(np.concatenate, zip(*links, strict=True))
+        rows, columns, values = map(np.concatenate, zip(*elements, strict=True))
+        order = np.argsort(heads, kind="stable")
+        starts = np.searchsorted(heads[order], np.arange(self._sizes.size + 1)).astype(np.uintp)
+        by_head = Rows(starts, sources[order], weights[order])
+        return Links(by_head, spans[order], rows.astype("u2"), columns.astype("u2"), values)
+
+    def _tables_for(self, dtype: np.dtype) -> tuple[Layout, Rows, Rows, Links]:
+        def rounded(table: Any) -> Any:
+            return table._replace(values=table.values.astype(np.finfo(dtype).dtype, copy=False))
+
+        lanes = LINE // dtype.itemsize
+        by_length = (np.flatnonzero(self._left == left) for left in range(_TAIL + 1))
+        padded = [np.append(heads, np.full(-heads.size % lanes, -1)) for heads in by_length]
+        groups = np.concatenate(padded).reshape(-1, lanes)
+        groups = groups[np.argsort(groups[:, 0])]  # neighbours read the same blocks
+        firsts, sizes = self._firsts[self._left[groups[:, 0]]], self._sizes[groups[:, 0]]
+        layout = Layout(self._offsets, groups, firsts, sizes)
+        return layout, rounded(self._on_head), rounded(self._on_tail), rounded(self._links)
+
+
+def _by_action_on_head(masks: Masks) -> Iterator[tuple[int, int, int, Masks]]:
+    """The spins of the head that are flipped, their setting, others that give a sign, and what
+    then acts on the tail."""
+    families = defaultdict(list)
+    for (flip, sign), value in masks.items():
+        families[flip >> _TAIL, (sign & ~flip) >> _TAIL].append((flip, sign, value))
+    for (flipped, others), members in families.items():
+        choices = [(0, 1 << bit) for bit in range(flipped.bit_length()) if flipped >> bit & 1]
+        for setting in map(sum, product(*choices)):
+            on_tail: Masks = defaultdict(complex)
+            for flip, sign, value in members:
+                key = flip % (1 << _TAIL), sign % (1 << _TAIL)
+                on_tail[key] += value * (-1) ** (setting & sign >> _TAIL).bit_count()
+            yield flipped, setting, others, on_tail
+
+
+def _split(masks: Masks) -> tuple[Masks, Masks, Masks]:
+    """The terms on the head alone (as masks of the head), on the tail alone, and on both."""
+    on_head, on_tail, on_both = {}, {}, {}
+    for (flip, sign), value in masks.items():
+        if (flip | sign) >> _TAIL == 0:
+            on_tail[flip, sign] = value
+        elif (flip | sign) % (1 << _TAIL) == 0:
+            on_head[flip >> _TAIL, sign >> _TAIL] = value
+        else:
+            on_both[flip, sign] = value
+    return on_head, on_tail, on_both
+
+
+def _matrix(masks: Masks, states: NDArray, gain: int) -> Rows:
+    """A row for each of `states`, with the elements whose column has `gain` more down spins."""
+    by_flip: dict[int, NDArray] = defaultdict(lambda: np.zeros(states.size))
+    for (flip, sign), value in masks.items():
+        by_flip[flip] += value.real * _signs(states, sign)
+    columns = states[:, None] ^ np.array(list(by_flip), np.int64)
+    values = np.array(list(by_flip.values())).reshape(-1, states.size).T
+    kept = (values != 0) & (_count(columns) == _count(states)[:, None] + gain)
+    return Rows(
+        np.append(0, kept.sum(axis=1).cumsum()).astype(np.uintp), columns[kept], values[kept]
+    )
+
+
+def _is_run(indices: NDArray) -> bool:
+    return bool((np.diff(indices) == 1).all())
+
+
+def _count(states: NDArray) -> NDArray:
+    return np.bitwise_count(states).astype(np.int64)

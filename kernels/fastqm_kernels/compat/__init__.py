@@ -1,0 +1,1 @@
+"""Kernels behind the drop-in backend."""
