@@ -14,11 +14,14 @@ _LABELS = ("sz", "momentum", "reflection", "flip", "sz_parity")
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", choices=["ising", "xy", "heisenberg"])
     add = parser.add_argument_group("model").add_argument
-    add("--sites", type=int, required=True, metavar="N", help="number of spins")
+    add("--sites", type=int, metavar="N", help="number of spins (default: all those in --bonds)")
     add("--spin", type=_half_integer, default=0.5, metavar="S", help="0.5 (default), 1, 3/2, ...")
     add("--coupling", type=float, metavar="J", help="default: -1, or +1 for heisenberg")
     add("--delta", type=float, help="anisotropy of heisenberg (default: 1)")
     add("--boundary", choices=["periodic", "open"], help="default: periodic")
+    add("--bonds", metavar="FILE", help="rows of site, site and optional weight, for any lattice")
+    add("--one-based", action="store_true", help="the file counts its sites from 1, not 0")
+    add("--decimal-comma", action="store_true", help="in the file, 1,234 is not a thousand")
 
     add = parser.add_argument_group("symmetry").add_argument
     add(
@@ -50,8 +53,8 @@ def build(args: argparse.Namespace, field: float) -> "SpinOperator":
         )
     if args.delta is not None and args.model != "heisenberg":
         raise ValueError(f"--delta belongs to heisenberg, not to {args.model}")
-    if args.sites < 1:
-        raise ValueError(f"--sites must be at least 1, got {args.sites}")
+    if "lattice" not in args:  # a sweep reads the file once, and it may be a pipe
+        args.sites, args.lattice = _lattice(args)
     couplings = {"j": args.coupling, "delta": args.delta}
     return getattr(fq, args.model)(
         args.sites,
@@ -59,6 +62,7 @@ def build(args: argparse.Namespace, field: float) -> "SpinOperator":
         **{name: value for name, value in couplings.items() if value is not None},
         spin=args.spin,
         periodic=args.boundary != "open",
+        bonds=args.lattice,
         sector=fq.Sector(**labels) if labels else "ground" if args.sector == "ground" else None,
         dtype="float32" if args.precision == "single" else "float64",
     )
@@ -69,6 +73,23 @@ def solver_options(args: argparse.Namespace) -> dict[str, Any]:
     if args.threads is not None:
         fq.set_threads(args.threads)
     return {"tol": args.tol, "seed": args.seed, "max_memory": args.max_memory}
+
+
+def _lattice(args: argparse.Namespace) -> tuple[int, list | None]:
+    """The number of sites, and the bonds unless they are those of a chain."""
+    if args.sites is not None and args.sites < 1:
+        raise ValueError(f"--sites must be at least 1, got {args.sites}")
+    if args.bonds is None:
+        if args.one_based or args.decimal_comma:
+            raise ValueError("--one-based and --decimal-comma describe a file; pass --bonds FILE")
+        if args.sites is None:
+            raise ValueError("--sites is required, unless --bonds gives the lattice")
+        return args.sites, None
+    if args.boundary is not None:
+        raise ValueError("--boundary conflicts with --bonds, which lists every bond; drop one")
+    from fastqm.cli._bonds import read_bonds
+
+    return read_bonds(args.bonds, args.sites, int(args.one_based), args.decimal_comma)
 
 
 def _half_integer(text: str) -> float:
