@@ -30,10 +30,10 @@ from fastqm_kernels.simd import load, popcount, store, width
 class Share(NamedTuple):
     """One process's part of the basis."""
 
-    index: Index
+    reader: Index
     """For reading its states."""
     first: int
-    """The place in `index` of its first row."""
+    """The place in `reader` of its first row."""
     finder: Index
     """For finding the places of states that are known to be its own representatives."""
     lasts: NDArray
@@ -60,7 +60,7 @@ class Outbox(NamedTuple):
 @kernel
 def count_rows(start: int, stop: int, share: Share, moves: Moves, counts: NDArray) -> None:
     """Add the number of entries in each batch to `counts`."""
-    scratch = new_scratch(share.index)
+    scratch = new_scratch(share.reader)
     for batch in range(start, stop):
         rows, rule = _load(share, batch, scratch), 0
         while rule < moves.rules.shape[0]:
@@ -82,7 +82,7 @@ def apply_own(
     factors: tuple[float, float, float],
 ) -> float:
     """Like `apply_free` for the process's own columns. The other entries go to the outbox."""
-    scratch, spare, kinds = new_scratch(share.index), new_scratch(share.index), share.index.kinds
+    scratch, spare, kinds = new_scratch(share.reader), new_scratch(share.reader), share.reader.kinds
     entries, at = np.empty(CAPACITY, np.int64), outbox.room[start]
     sums, diagonal, overlap = np.zeros(ROWS, x.dtype), np.zeros(ROWS), 0.0
     for b in range(start, stop):
@@ -109,7 +109,7 @@ def store_own(
     diagonal: NDArray,
 ) -> tuple[int, int]:
     """Write the entries in the process's own columns, and return where they start and end."""
-    scratch, spare = new_scratch(share.index), new_scratch(share.index)
+    scratch, spare = new_scratch(share.reader), new_scratch(share.reader)
     at = end = outbox.room[start]
     for b in range(start, stop):
         rows, rule, outbox.spans[b, 0] = _load(share, outbox.skipped + b, scratch), 0, at
@@ -126,8 +126,8 @@ def store_own(
 @inline
 def _load(share: Share, batch: int, scratch: NDArray) -> int:
     """Read the states of a batch of rows and return their number."""
-    rows = min(ROWS, share.index.dimension - batch * ROWS)
-    read_states(share.index, share.first + batch * ROWS, rows, scratch[0])
+    rows = min(ROWS, share.reader.dimension - batch * ROWS)
+    read_states(share.reader, share.first + batch * ROWS, rows, scratch[0])
     return rows
 
 
@@ -145,8 +145,8 @@ def _divide(
     """Take what `apply_moves` left to representatives, and move those of other processes to the
     outbox from `at` on. Return how many remain, and where the outbox ends."""
     targets, tags, wanted, wanted_tags = scratch[1], scratch[2], spare[1], spare[2]
-    if share.index.words.size:
-        represent(share.index.group, targets, count, tags)
+    if share.reader.words.size:
+        represent(share.reader.group, targets, count, tags)
     lasts, own, others = share.lasts, 0, 0
     least, most = lasts[share.process] + 1, lasts[share.process + 1]
     for i in range(0, count, width(targets)):
