@@ -64,7 +64,7 @@ def block_of(basis: Any) -> Block:
     else:
         ups, maps = basis._pcon_args["Nup"], zip(basis._maps, basis._qs, strict=False)
         labels = _general_labels(n, [(sites, int(q)) for sites, q in maps])
-    several = np.size(ups) != 1
+    several = ups is not None and np.size(ups) != 1
     ups = None if several or ups is None else int(np.ravel(ups)[0])
     made = getattr(basis, "_made_basis", True)
     if made and basis.Ns == 0:

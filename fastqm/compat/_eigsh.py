@@ -8,12 +8,15 @@ import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _vectors
+from fastqm import _memory, _vectors
 from fastqm._errors import ConvergenceError
 from fastqm._operator import Operator
 from fastqm.compat._multiples import Scaled, hermitian, is_square, scaled
-from fastqm.solvers._eigensolve import eigensolve
+from fastqm.solvers._eigensolve import _guess, eigensolve
 from fastqm.solvers._matrices import as_operator
+from fastqm.solvers._plan import plan
+from fastqm.solvers._search import Search
+from fastqm.solvers._space import Space
 
 _FINEST = 50  # in units of rounding times |A|: the residual that tol=0 stands for
 
@@ -47,11 +50,11 @@ def eigsh(
     """
     plain = all(extra is None for extra in (M, sigma, Minv, OPinv)) and mode == "normal"
     if plain and which in ("SA", "LA", "LM") and _is_valid(A, k, v0, ncv, maxiter, tol):
-        options: dict[str, Any] = {"start": v0, "seed": 0}
+        options: dict[str, Any] = {"start": v0, "seed": 0, "limit": 20_000 * k}
         if rng is not None:
             options["seed"] = int(np.random.default_rng(rng).integers(2**63))
         if maxiter is not None:  # an iteration of ARPACK refills its basis
-            options["max_matvecs"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
+            options["limit"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
         H = hermitian(A)
         found = None if H is None else _solve(H, k, which, tol, return_eigenvectors, options)
         if found is not None:
@@ -92,13 +95,10 @@ def _solve(
     finest = _FINEST * float(np.finfo(H.dtype).eps)
     lowest = _MinusSquare(H) if which == "LM" else scaled(H, 1 if which == "SA" else -1)
     for attempt in dict.fromkeys([max(tol / 2, finest), finest]):
-        try:
-            result = eigensolve(
-                lowest, k, vectors=vectors or which == "LM", tol=attempt, progress=False, **options
-            )
-        except ConvergenceError:
+        found = _lowest(lowest, k, vectors or which == "LM", attempt, **options)
+        if found is None:
             return None
-        levels, states, residuals = result.energies, result.states, result.residuals
+        levels, states, residuals = found
         if which == "LM":
             levels, states, residuals = _resolve_signs(H, states)
             reached = residuals <= np.maximum(tol * abs(levels), 10 * finest * abs(levels[0]))
@@ -107,6 +107,37 @@ def _solve(
         if reached.all():
             return -levels if which == "LA" else levels, states
     return None
+
+
+def _lowest(
+    H: Operator, k: int, vectors: bool, tol: float, start: Any, seed: int, limit: int
+) -> tuple[NDArray, Any, NDArray] | None:
+    """What `eigensolve` finds; where that takes two whole passes, by the search's shortcut."""
+    chosen, vector = plan(H, k, vectors, None, False), H.shape[0] * H.dtype.itemsize
+    roomy = chosen.needed + chosen.stored + 3 * vector <= _memory.available()
+    if k == 1 and vectors and roomy and chosen.method.startswith("Lanczos in"):
+        space = Space(H, tol, seed)
+        search = Search(space, 1, space.empty(1), shortcut=True)
+        search.begin(None if start is None else _guess(start, space))
+        with H._storing(chosen.stored):
+            while not search.done:
+                search.advance(last_chance=space.matvecs >= limit)
+        found = np.array(search.energies), search.states.T, np.array(search.residuals)
+        return found if search.converged else None
+    try:
+        result = eigensolve(
+            H,
+            k,
+            vectors=vectors,
+            tol=tol,
+            seed=seed,
+            progress=False,
+            start=start,
+            max_matvecs=limit,
+        )
+    except ConvergenceError:
+        return None
+    return result.energies, result.states, result.residuals
 
 
 class _MinusSquare(Scaled):

@@ -18,7 +18,7 @@ from fastqm.sectors._basis import SectorBasis
 from fastqm.spins._elements import _signs
 from fastqm.spins._pauli import Masks, as_masks
 from fastqm.spins._strings import Strings, is_real
-from fastqm_kernels.compat.filling import Layout, Links, Rows, apply_groups
+from fastqm_kernels.compat.filling import BAND, Layout, Links, Rows, apply_groups
 from fastqm_kernels.simd import LINE
 from fastqm_kernels.threads import parallel
 
@@ -57,8 +57,9 @@ class FillingProduct:
         on_head, on_tail, on_both = _split(masks)
         starts, columns, values = _matrix(on_head, heads, 0)
         self._on_head = Rows(starts, self._offsets[columns], values)
-        starts, columns, values = _matrix(on_tail, self._tails, 0)
-        self._on_tail = Rows(starts, self._ranks[columns].astype(np.uint16), values)
+        bands = -(-np.diff(self._firsts) // BAND)
+        self._first_bands = bands.cumsum() - bands
+        self._on_tail = self._in_bands(_matrix(on_tail, self._tails, 0))
         self._links = self._link(on_both)
         self._tables: dict[np.dtype, tuple[Layout, Rows, Rows, Links]] = {}
 
@@ -77,6 +78,19 @@ class FillingProduct:
 
     def storing(self, budget: int) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
+
+    def _in_bands(self, matrix: Rows) -> Rows:
+        """The matrix of the tail with `BAND` rows side by side, padded with zeros."""
+        starts, lengths = matrix.starts[:-1].astype(int), np.diff(matrix.starts.astype(int))
+        bands, sides = np.divmod(self._ranks[self._tails], BAND)
+        bands += self._first_bands[_count(self._tails)]
+        longest = np.maximum.reduceat(lengths, np.flatnonzero(sides == 0))
+        firsts = np.append(0, longest.cumsum())
+        entries = np.arange(lengths.sum()) + (firsts[bands] - starts).repeat(lengths)
+        columns, values = np.zeros((firsts[-1], BAND), np.uint16), np.zeros((firsts[-1], BAND))
+        columns[entries, sides.repeat(lengths)] = self._ranks[matrix.columns]
+        values[entries, sides.repeat(lengths)] = matrix.values
+        return Rows(firsts.astype(np.uintp), columns, values)
 
     def _link(self, masks: Masks) -> Links:
         """The terms on both head and tail."""
@@ -112,7 +126,7 @@ class FillingProduct:
         padded = [np.append(heads, np.full(-heads.size % lanes, -1)) for heads in by_length]
         groups = np.concatenate(padded).reshape(-1, lanes)
         groups = groups[np.argsort(groups[:, 0])]  # neighbours read the same blocks
-        firsts, sizes = self._firsts[self._left[groups[:, 0]]], self._sizes[groups[:, 0]]
+        firsts, sizes = self._first_bands[self._left[groups[:, 0]]], self._sizes[groups[:, 0]]
         layout = Layout(self._offsets, groups, firsts, sizes)
         return layout, rounded(self._on_head), rounded(self._on_tail), rounded(self._links)
 

@@ -30,7 +30,8 @@ class Methods:
 
     def dot(self, V: Any, time: float = 0, check: bool = True) -> Any:
         """H(time) V."""
-        V = V.toarray() if scipy.sparse.issparse(V) else V
+        if scipy.sparse.issparse(V):
+            return self.tocsr(time) @ V
         return LinearOperator.dot(self(_checks.real("time", time)), V)
 
     def expt_value(

@@ -18,7 +18,7 @@ _SCALED = type(2 * aslinearoperator(np.eye(1)))
 def is_square(A: Any) -> bool:
     """Whether A is a square matrix of a kind, and a precision, that fastqm works with."""
     known = isinstance(A, np.ndarray | LinearOperator) or scipy.sparse.issparse(A)
-    if not known or getattr(A, "_distributed", False):
+    if not known or A.dtype is None or getattr(A, "_distributed", False):
         return False
     return A.ndim == 2 and A.shape[0] == A.shape[1] > 0 and np.can_cast(A.dtype, complex)
 

@@ -168,6 +168,8 @@ class ProjectedBasis:
 class Driven(Methods, list):
     """`[H0, (H1, f), ...]`, with Hermitian terms; `H(t)` is the operator at one time."""
 
+    __array_ufunc__ = None  # a NumPy scalar on the left leaves the arithmetic to us
+
     def __init__(self, static: Terms, driven: _lists.Driven, block: Block, dtype: Any) -> None:
         self._terms = static, driven
         static, driven = _lists.hermitian_form(static, driven, block)

@@ -44,3 +44,36 @@ class Recurrence:
             diagonal, beside, select="i", select_range=(0, 0), check_finite=False
         )
         return values[0] * unit, abs(self.betas[-1] * weights[-1, 0]), weights[:, 0]
+
+
+class LatePart:
+    """The sum of w[j] v[j] over j >= m, divided by w[m-1], gathered as the v[j] go by.
+
+    Once a level E is known, the later weights of its state solve (T[m:, m:] - E) w = -beta[m]
+    w[m-1] e_1. That system is positive definite, so the recurrences of conjugate gradients sum its
+    solution in two vectors, and a second pass can stop at m.
+    """
+
+    def __init__(self, recurrence: Recurrence, energy: float) -> None:
+        self.recurrence, self.energy, self.first = recurrence, energy, len(recurrence.alphas)
+        self.direction, self.total = recurrence.space.empty(2)
+        self.pivot, self.load = np.inf, -recurrence.betas[-1]
+
+    def add(self) -> None:
+        """Take in the vector of the step just made."""
+        if self.pivot <= 0:  # a lower level has appeared
+            return
+        recurrence, space = self.recurrence, self.recurrence.space
+        beta, is_first = recurrence.betas[-2], self.pivot == np.inf
+        ratio = beta / self.pivot
+        self.pivot = recurrence.alphas[-1] - self.energy - ratio * beta
+        if self.pivot > 0:
+            self.load *= 1 if is_first else -ratio
+            space.combine(1 / beta, recurrence.previous, -ratio, self.direction)
+            space.combine(self.load / self.pivot, self.direction, not is_first, self.total)
+
+    def fits(self, energy: float, weights: NDArray) -> bool:
+        """Whether the level has moved so little since step m that the sum still holds."""
+        late, last = np.linalg.norm(weights[self.first :]), abs(weights[self.first - 1])
+        error = abs(energy - self.energy) * late * (last + late)
+        return 0 < self.pivot < np.inf and bool(error < last * self.recurrence.space.target / 4)

@@ -8,24 +8,29 @@ from a faster method has no gap in it.
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.solvers._recurrence import Recurrence
+from fastqm.solvers._recurrence import LatePart, Recurrence
 from fastqm.solvers._space import Space
 
 _NOISE = 1e-2  # in a user's start vector, which may be orthogonal to the ground state
 _CLEAR = 1e-6  # a lower level would have shown by the time residual / distance is this small
 _COSTLY = 1 << 18  # from this size on, a step takes longer than a test of convergence
 _ATTEMPTS = 8
+_KNOWN = 1e-2  # times the cube root of tol: the residual at which a level is known well enough
 
 
 class Search:
     """A resumable search for the k lowest levels; each `advance` makes one product with H.
 
     The first pass of the recurrence finds an energy. Its state is a sum over all Lanczos vectors,
-    taken from `archive` if they fit there and otherwise from a second, identical pass.
+    taken from `archive` if they fit there and otherwise from a second, identical pass. With
+    `shortcut`, two more vectors of memory halve that pass; a checkpoint does not hold them.
     """
 
-    def __init__(self, space: Space, k: int, states: NDArray, archive: int = 0) -> None:
-        self.space, self.k = space, k
+    def __init__(
+        self, space: Space, k: int, states: NDArray, archive: int = 0, shortcut: bool = False
+    ) -> None:
+        self.space, self.k, self.shortcut = space, k, shortcut
+        self.late: LatePart | None = None
         self.states = states
         """Found states, then the one in progress: no rows for an energy alone, and k + 1 rows to
         look for a missed level once there are k."""
@@ -70,6 +75,8 @@ class Search:
         if steps < len(self.archive):
             space.combine(1 / recurrence.betas[-1], recurrence.current, 0, self.archive[steps])
         recurrence.step(self.locked)
+        if self.late:
+            self.late.add()
         every = 1 + steps // 200 + (3 if space.operator._dimension < _COSTLY else 0)
         if steps % every and recurrence.betas[-1] > 1e-3 * space.scale and not last_chance:
             return
@@ -82,6 +89,9 @@ class Search:
                 self.done = True
                 return
         if not (settled or last_chance):
+            known = residual <= _KNOWN * space.tol ** (1 / 3) * space.scale
+            if self.shortcut and known and not self.late:
+                self.late = LatePart(recurrence, energy)
             return
         if not settled:
             self.converged = False
@@ -94,7 +104,9 @@ class Search:
             space.add_rows(weights, self.archive[: weights.size], state)
             self._finish(last_chance)
         else:
-            self.weights = weights
+            if self.late and not self.late.fits(energy, weights):
+                self.late = None
+            self.weights = weights[: self.late.first] if self.late else weights
             self._restart()
 
     def _second_pass(self, last_chance: bool) -> None:
@@ -105,12 +117,14 @@ class Search:
         if j + 1 < self.weights.size:
             recurrence.step(self.locked)
         else:
+            if self.late:
+                self.space.combine(self.weights[-1], self.late.total, 1, state)
             self.weights = np.empty(0)
             self._finish(last_chance)
 
     def _finish(self, last_chance: bool) -> None:
         """Measure the new state's true residual; keep the state, or refine it further."""
-        space, work = self.space, self.recurrence.previous
+        space, work, self.late = self.space, self.recurrence.previous, None
         state = self.states[len(self.energies)]
         space.combine(1 / space.project_out(self.locked, state), state, 0, state)
         energy, residual = space.measure(state, work)

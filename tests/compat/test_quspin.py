@@ -152,7 +152,10 @@ def test_dynamic_lists(blocks, rotating):
     assert_allclose(fq.evolve(H, psi, times).states.T, expected, atol=1e-8)
     assert_allclose(H.evolve(expected[:, 1], 1, [0.3, 0]).T, [expected[:, 0], psi], atol=1e-8)
     assert_allclose(
-        (H * 2 + H[0]).toarray(0.7), 2 * reference.toarray(0.7) + H[0].toarray(), 0, 1e-12
+        (H[0] + np.float64(2) * H).toarray(0.7),
+        2 * reference.toarray(0.7) + H[0].toarray(),
+        0,
+        1e-12,
     )
     energies = [reference.expt_value(v, time=t) for v, t in zip(expected.T, times, strict=True)]
     assert_allclose(H.expt_value(expected, time=times), energies, atol=1e-12)
@@ -172,6 +175,7 @@ def test_shapes_of_the_methods():
         lambda H: H.eigh()[0],
         lambda H: np.sort(H.eigsh(k=1, sigma=0.1)[0]),
         lambda H: H.diagonal(),
+        lambda H: H.dot(H.tocsr()).toarray(),
         lambda H: (H - H / 4).tocsr().toarray(),
         lambda H: H.evolve(square[:, 0], 0, 0.2, **tight),
         lambda H: H.evolve(square[:, :2], 0, [0.1, 0.2, 0.3], **tight),

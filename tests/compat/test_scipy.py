@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastqm as fq
 from fastqm.compat import eigsh, expm_multiply
+from fastqm.solvers import _plan
 
 KINDS = [sp.csr_array, sp.coo_matrix, lambda A: A.toarray(), sla.aslinearoperator]
 
@@ -81,6 +82,22 @@ def test_eigsh_degenerate_and_zero_levels(theirs, H, which, k):
     key = {"SA": np.positive, "LA": np.negative, "LM": lambda e: -abs(e)}[which]
     assert_allclose(np.sort(key(levels)), np.sort(key(exact))[:k], atol=1e-11)
     check_states(H, levels, states, 1e-11)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-11, 1e-8, 1e-5, 1e-2, 1])
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_the_shortcut_through_the_second_pass(theirs, monkeypatch, gap, dtype):
+    monkeypatch.setattr(_plan, "_ARCHIVE_BYTES", 0)
+    matrix, calls = hermitian(300, dtype).toarray(), []
+    energies, modes = np.linalg.eigh(matrix)
+    energies[0] = energies[1] - gap
+    matrix = modes * energies @ modes.conj().T
+    A = sla.LinearOperator(matrix.shape, lambda x: calls.append(1) or matrix @ x, dtype=dtype)
+    levels, states = eigsh(A, 1, which="SA")
+    assert levels[0] == pytest.approx(energies[0], abs=1e-13)
+    check_states(matrix, levels, states, 1e-13)
+    if gap == 1:
+        assert len(calls) < 0.9 * fq.eigensolve(matrix, tol=1.1e-14).matvecs
 
 
 def test_tol_is_relative_to_each_level(theirs):

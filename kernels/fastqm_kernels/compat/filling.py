@@ -10,13 +10,16 @@ the vector, with one element for each tail that has the remaining number of down
 Loops index with offsets, since slices of shared arrays make threads contend for reference counts.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import load, prefetch, splat, store, width
+
+BAND = 4
+"""Rows of the tail's matrix that are stored, and summed, side by side."""
 
 
 class Rows(NamedTuple):
@@ -44,7 +47,7 @@ class Layout(NamedTuple):
     groups: NDArray
     """Rows of heads with blocks of one length, as many as a vector has lanes; padded with -1."""
     firsts: NDArray
-    """For each group, its first row in the matrix of the tail."""
+    """For each group, its first band in the matrix of the tail."""
     sizes: NDArray
     """For each group, the length of its blocks."""
 
@@ -64,11 +67,11 @@ def apply_groups(
     """Work on groups `start:stop` and return Re <x, y> over them. y may be empty."""
     offsets, groups, real = layout.offsets, layout.groups, on_tail.values.dtype
     x_reals, y_reals, parts = x.view(real), y.view(real), 2 if np.iscomplexobj(x) else 1
-    lanes, pitch = width(x_reals) // parts, layout.sizes.max() + 1
+    lanes, pitch = width(x_reals) // parts, layout.sizes.max() + BAND
     tile, tails = np.empty(pitch * lanes, x.dtype), np.empty(pitch * lanes, x.dtype)
-    row, sums = np.empty(lanes, x.dtype), np.empty(pitch, x.dtype)
+    band, sums = np.empty(BAND * lanes, x.dtype), np.empty(pitch, x.dtype)
     tile_reals, tail_reals = tile.view(real), tails.view(real)
-    row_reals, sum_reals = row.view(real), sums.view(real)
+    band_reals, sum_reals = band.view(real), sums.view(real)
     places, following, overlap = np.empty(lanes, np.intp), np.empty(lanes, np.intp), 0.0
     for group in range(start, stop):
         size, later = layout.sizes[group], min(group + 1, stop - 1)
@@ -78,12 +81,14 @@ def apply_groups(
         for i in range(size):
             for lane in range(lanes):
                 tile[np.uintp(i * lanes + lane)] = x[np.uintp(places[lane] + i)]
-        for i in range(size):  # this loop needs no memory, so it fetches for the next ones
-            prefetch(y, places[np.uintp(i % lanes)] + i)
-            prefetch(x, following[np.uintp(i % lanes)] + i)
-            store(row_reals, 0, _tail_row(on_tail, layout.firsts[group] + i, tile_reals))
+        for i in range(0, size, BAND):  # this loop needs no memory, so it fetches for the next
+            _tail_band(on_tail, layout.firsts[group] + i // BAND, tile_reals, band_reals)
+            for k in range(i, i + BAND):
+                prefetch(y, places[np.uintp(k) % np.uintp(lanes)] + i)
+                prefetch(x, following[np.uintp(k) % np.uintp(lanes)] + i)
             for lane in range(lanes):
-                tails[np.uintp(lane * pitch + i)] = row[lane]
+                for k in range(BAND):
+                    tails[np.uintp(lane * pitch + i + k)] = band[k * lanes + lane]
         for lane in range(lanes):
             head, begun = groups[group, lane], tail_reals[parts * lane * pitch :]
             if head >= 0:
@@ -95,12 +100,19 @@ def apply_groups(
 
 
 @inline
-def _tail_row(matrix: Rows, row: int, tile: NDArray) -> Any:
+def _tail_band(matrix: Rows, band: int, tile: NDArray, out: NDArray) -> None:
     starts, columns, values = matrix
-    total = splat(tile, 0)
-    for entry in range(starts[np.uintp(row)], starts[np.uintp(row + 1)]):
-        total += values[entry] * load(tile, np.intp(columns[entry]) * width(tile))
-    return total
+    step = width(tile)
+    a = b = c = d = splat(tile, 0)
+    for entry in range(starts[np.uintp(band)], starts[np.uintp(band + 1)]):
+        a += values[entry, 0] * load(tile, np.intp(columns[entry, 0]) * step)
+        b += values[entry, 1] * load(tile, np.intp(columns[entry, 1]) * step)
+        c += values[entry, 2] * load(tile, np.intp(columns[entry, 2]) * step)
+        d += values[entry, 3] * load(tile, np.intp(columns[entry, 3]) * step)
+    store(out, 0, a)
+    store(out, step, b)
+    store(out, 2 * step, c)
+    store(out, 3 * step, d)
 
 
 @inline
