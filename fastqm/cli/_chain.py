@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
         "dimension": largest.shape[0],
     }
     space = "all sectors, the largest of" if every_sector else f"{H.basis.sector or 'full space'},"
-    text = f"{args.model}, {H.basis.n} spins {H.basis.spin:g}, field {record['field']:g}\n"
+    text = f"{args.model}, {H.basis.n} sites of spin {H.basis.spin:g}, field {record['field']:g}\n"
     text += f"{space} dimension {largest.shape[0]:,}"
     if args.mpi or args.ranks is not None:
         count = ranks.size if args.ranks is None else args.ranks

@@ -24,7 +24,7 @@ def test_oscillator_from_a_spreadsheet(run, tmp_path, interpolation):
     rows = "".join(f"{2 * (x - 3) ** 2};{x}\r\n" for x in np.arange(9, -3.5, -0.5))
     table, out = tmp_path / "well.csv", tmp_path / "levels.npz"
     table.write_bytes(f"V;x\r\n{rows.replace('.', ',')}".encode("utf-16"))
-    options = "-k", 3, "--mass", 4, "--interpolation", interpolation, "--out", out, "--json"
+    options = "-k", 3, "--mass", 4, "--interpolation", interpolation, "--output", out, "--json"
     status, text, errors = run("levels", table, *options)
     assert (status, errors) == (0, "")
     assert json.loads(text)["energies"] == pytest.approx([0.5, 1.5, 2.5], abs=1e-8)
@@ -53,7 +53,7 @@ def test_levels_that_depend_on_the_grid(run, tmp_path):
         ("0 1\n0 1\n", [], "at least two different x"),
         ("0 1\n1 2\n", ["--units", "nm", "K", "u"], "--units V must be one of"),
         ("0 1\n1 2\n", ["-k", 0], "--levels must be at least 1"),
-        ("0 1\n1 2\n", ["--out", "levels.txt"], "must end in .npz"),
+        ("0 1\n1 2\n", ["--output", "levels.txt"], "must end in .npz"),
         (None, [], "No such file"),
     ],
 )
@@ -66,7 +66,7 @@ def test_bad_tables(run, tmp_path, text, options, message):
 
 def test_rubidium(run, tmp_path):
     out = tmp_path / "cloud.npz"
-    status, text, _ = run(*RUBIDIUM, "--points", 50, "--length", 10, "--json", "--out", out)
+    status, text, _ = run(*RUBIDIUM, "--points", 50, "--length", 10, "--json", "--output", out)
     report = json.loads(text)
     assert status == 0
     assert report["chemical_potential_hz"] == pytest.approx(1310.098644, abs=1e-5)

@@ -26,7 +26,7 @@ def register(subparsers: Any) -> None:
     add("--scattering-length", type=float, default=100.4, help="in Bohr radii (default 100.4)")
     add("--points", type=int, nargs="+", default=[63], help="per axis, 1 or 3 numbers (default 63)")
     add("--length", type=float, nargs="+", metavar="UM", help="of the box (default: to suit)")
-    add("--out", metavar="FILE.npz", help="save the results, the grid and the state")
+    add("--output", metavar="FILE.npz", help="save the results, the grid and the state")
     add("--json", action="store_true", help="print one JSON object")
     _figure.add_option(parser, "the column density and cuts along the axes")
     parser.set_defaults(run=run)
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     from fastqm import _files, _text
     from fastqm.box import Box, condensate, trap
 
-    out = None if args.out is None else _files.writable("--out", args.out, (".npz",))
+    out = None if args.output is None else _files.writable("--output", args.output, (".npz",))
     picture = _figure.target(args.plot)
     gas = trap(args.mass, _three("--trap", args.trap), args.scattering_length, args.atoms)
     lengths = _three("--length", args.length) if args.length else _roomy_lengths(gas)

@@ -44,7 +44,7 @@ def register(subparsers: Any) -> None:
         help="between the rows; cubic suits smooth potentials but rings at steps (default akima)",
     )
     add("--decimal-comma", action="store_true", help="read 1,234 as 1.234")
-    add("--out", metavar="FILE.npz", help="save the results, the grid and the states")
+    add("--output", metavar="FILE.npz", help="save the results, the grid and the states")
     add("--json", action="store_true", help="print one JSON object")
     _figure.add_option(parser, "the potential and the wavefunctions")
     parser.set_defaults(run=run)
@@ -53,7 +53,7 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from fastqm import Box, _checks, _files, _text, eigensolve, particle, plot
 
-    out = None if args.out is None else _files.writable("--out", args.out, (".npz",))
+    out = None if args.output is None else _files.writable("--output", args.output, (".npz",))
     picture = _figure.target(args.plot, args.file)
     k = _checks.integer("--levels", args.levels, minimum=1)
     points = _checks.integer("--points", args.points, minimum=2 * k)
