@@ -15,7 +15,7 @@ from fastqm import _memory
 from fastqm.box import _sine
 from fastqm.box._pool import Pool
 from fastqm_kernels.box import tiles
-from fastqm_kernels.box.registers import REGISTER
+from fastqm_kernels.simd import REGISTER
 
 
 class DenseAxis:

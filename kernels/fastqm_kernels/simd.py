@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from fastqm_kernels.vector_type import Vector, broadcast, call_llvm, common, compare, shuffle
@@ -15,8 +16,12 @@ from fastqm_kernels.vector_type import Vector, broadcast, call_llvm, common, com
 LINE = 64
 """Bytes in a cache line, and in the vector that `load` returns."""
 
+REGISTER = 64 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 32
+"""Bytes in a vector: one of 32 AVX-512 or 16 AVX registers, or two of the 32 NEON registers."""
 
-def _address(context: Any, builder: Any, sig: Any, args: Any, vector: Vector) -> Any:
+
+def address(context: Any, builder: Any, sig: Any, args: Any, vector: Vector) -> Any:
+    """Emit a pointer to the vector at `array[index]`, an intrinsic's first two arguments."""
     array = context.make_array(sig.args[0])(context, builder, args[0])
     if context.enable_boundscheck:
         for index in (args[1], builder.add(args[1], args[1].type(vector.lanes - 1))):
@@ -26,7 +31,7 @@ def _address(context: Any, builder: Any, sig: Any, args: Any, vector: Vector) ->
 
 
 def _load(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    return builder.load(_address(context, builder, sig, args, sig.return_type), align=1)
+    return builder.load(address(context, builder, sig, args, sig.return_type), align=1)
 
 
 def _line(array: Any) -> Vector:
@@ -60,7 +65,7 @@ def store(typer: Any, array: Any, index: Any, vector: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, sig, args, vector), align=1)
+        builder.store(args[2], address(context, builder, sig, args, vector), align=1)
 
     return types.void(array, types.intp, vector), emit
 

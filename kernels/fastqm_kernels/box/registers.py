@@ -3,13 +3,10 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from fastqm_kernels.simd import REGISTER
 from fastqm_kernels.vector_type import Vector, shuffle
-
-REGISTER = 64 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 32
-"""Bytes in a vector: one of 32 AVX-512 or 16 AVX registers, or two of the 32 NEON registers."""
 
 
 @intrinsic

@@ -2,24 +2,14 @@
 
 from typing import Any
 
-import llvmlite.binding
-import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from fastqm_kernels.simd import LINE, _address
+from fastqm_kernels.simd import LINE, REGISTER, address
 from fastqm_kernels.vector_type import Vector, broadcast, shuffle
 
-
-def _has_wide_registers() -> bool:
-    features = numba.config.CPU_FEATURES
-    if features is None:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
-    return "+avx512f" in features
-
-
-CHUNK = 512 if _has_wide_registers() else 256
+CHUNK = 8 * REGISTER
 """Bytes in a chunk: 8 AVX-512, 8 AVX2 or 16 NEON registers."""
 
 
@@ -102,7 +92,7 @@ def store_past_cache(typer: Any, array: Any, index: Any, chunk: Any) -> Any:
     """Write a chunk that starts on a cache line straight to memory. Follow with `fence`."""
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
-        written = builder.store(args[2], _address(context, builder, sig, args, chunk), align=LINE)
+        written = builder.store(args[2], address(context, builder, sig, args, chunk), align=LINE)
         written.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
 
     return types.void(array, types.intp, chunk), emit
