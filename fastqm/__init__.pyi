@@ -1,3 +1,6 @@
+from . import atoms as atoms
+from . import box as box
+from . import compat as compat
 from . import plot as plot
 from ._errors import ConvergenceError as ConvergenceError
 from ._operator import Operator as Operator

@@ -1,5 +1,7 @@
 """How much memory there is, refusing jobs that exceed it, and cache-aligned allocation."""
 
+import contextlib
+import functools
 import math
 import numbers
 import re
@@ -77,25 +79,34 @@ def _exact(size: int) -> str:
 
 def _cgroup_headroom() -> list[int]:
     """Unused bytes under each Linux control-group limit that applies to this process."""
+    headroom = []
+    for folder, limit, usage, cache in _cgroup_limits(_CGROUPS, _MEMBERSHIP):
+        with contextlib.suppress(OSError, ValueError):
+            idle = re.search(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.M)
+            used = int((folder / usage).read_text()) - (int(idle[1]) if idle else 0)
+            headroom.append(max(limit - used, 0))
+    return headroom
+
+
+@functools.cache
+def _cgroup_limits(top: Path, membership: Path) -> list[tuple[Path, int, str, str]]:
+    """Each limited group: its folder, its limit, and what it calls usage and droppable cache."""
     try:
-        lines = _MEMBERSHIP.read_text().splitlines()
+        lines = membership.read_text().splitlines()
     except OSError:
         return []
-    headroom = []
+    limits = []
     for _, controllers, path in (line.split(":", 2) for line in lines):
         if controllers == "":
-            root, names = _CGROUPS, ("memory.max", "memory.current", "inactive_file")
+            root, names = top, ("memory.max", "memory.current", "inactive_file")
         elif "memory" in controllers.split(","):
-            root = _CGROUPS / "memory"
+            root = top / "memory"
             names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
         else:
             continue
         group = Path(path.lstrip("/"))
         for folder in (root / level for level in (group, *group.parents)):
-            try:
-                limit, used = (int((folder / name).read_text()) for name in names[:2])
-                cache = re.search(rf"^{names[2]} (\d+)", (folder / "memory.stat").read_text(), re.M)
-            except (OSError, ValueError):  # no such group here, or the limit is "max"
-                continue
-            headroom.append(max(limit - used + (int(cache[1]) if cache else 0), 0))
-    return headroom
+            with contextlib.suppress(OSError, ValueError):  # no such group, or the limit is "max"
+                if (limit := int((folder / names[0]).read_text())) < 1 << 60:
+                    limits.append((folder, limit, *names[1:]))
+    return limits

@@ -32,6 +32,9 @@ class Operator(LinearOperator):
     _offset = 0
     """The global index at which the local part starts."""
 
+    _is_cheap = False
+    """Whether a product costs little more than writing a vector to fresh memory."""
+
     _ways_to_shrink = "use a smaller problem"
 
     def __init__(self, size: int, dtype: DTypeLike) -> None:

@@ -15,7 +15,7 @@ from fastqm.analysis._expect import correlations, magnetization
 from fastqm.analysis._states import subsystems
 from fastqm.sectors._ground import ground_sector
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._spectrum import Survey
+from fastqm.sectors._spectrum import Families, Survey, sectors_of
 from fastqm.spins._operator import SpinOperator
 
 _FORMAT, _VERSION = "fastqm sweep", 1
@@ -105,18 +105,19 @@ def sweep(
     if values.ndim != 1 or not values.size or values.dtype.kind == "c":
         raise ValueError(f"fields must be a non-empty list of real numbers, got {fields!r}")
     survey = Survey(remember=True, tol=tol, seed=seed, max_memory=max_memory, progress=False)
-    points, dims, chosen = [], None, []
+    operators = [model(b) for b in values.tolist()]
+    for b, H in zip(values, operators, strict=True):
+        if not isinstance(H, SpinOperator):
+            raise TypeError(f"model must return a spin operator, got {type(H).__name__}")
+        if H.basis.dims != operators[0].basis.dims:
+            raise ValueError(f"model must keep its n and spin, but at {b} it is in {H.basis}")
+        H._ranks.require_whole("sweep()")
+    n = operators[0].basis.n
+    chosen = subsystems("sites", range(n // 2) if sites is None else sites, n)
+    shared, points = _shared_sectors(operators) if symmetries else [], []
     with _progress.bar(progress, "sweep", values.size, "field") as bar:
-        for b in values.tolist():
-            H = model(b)
-            if not isinstance(H, SpinOperator):
-                raise TypeError(f"model must return a spin operator, got {type(H).__name__}")
-            if dims is None:
-                dims, n = H.basis.dims, H.basis.n
-                chosen = subsystems("sites", range(n // 2) if sites is None else sites, n)
-            if H.basis.dims != dims:
-                raise ValueError(f"model must keep its n and spin, but at {b} it is in {H.basis}")
-            points.append(_point(survey, H, gap, symmetries, chosen))
+        while operators:  # each is dropped, with its tables, once it is solved
+            points.append(_point(survey, operators.pop(0), gap, shared, chosen))
             bar.update()
     sectors, *columns = zip(*points, strict=True)
     energies, gaps, means, pairs, entropies = map(np.array, columns)
@@ -124,17 +125,29 @@ def sweep(
     return Sweep(values, *results, chosen, list(sectors), survey.matvecs)
 
 
-def _point(survey: Survey, H: SpinOperator, gap: bool, symmetries: bool, sites: list[int]) -> tuple:
+def _shared_sectors(operators: list[SpinOperator]) -> Families:
+    """The sectors of the symmetries that hold at every field, which a random mixture has.
+
+    An extra symmetry at one field, as in the Ising model at b = 0, would pick another of the
+    degenerate ground states there and put a spike into the curves.
+    """
+    whole = [H for H in operators if H.basis.sector is None]
+    weights = np.random.default_rng(0).uniform(1, 2, len(whole))
+    mixture: Any = sum(weight * H.terms for weight, H in zip(weights, whole, strict=True))
+    return sectors_of(whole[0]._like(mixture, None)) if whole else []
+
+
+def _point(survey: Survey, H: SpinOperator, gap: bool, shared: Families, sites: list[int]) -> tuple:
     if gap and H.shape[0] == 1:
         raise ValueError(f"{H.basis} has a single state and no gap; pass gap=False")
-    if H.basis.sector or not symmetries:
+    if H.basis.sector or not shared:
         operator = survey.restrict(H, sector := H.basis.sector or Sector())
         result = survey.solve(operator, 1 + gap, vectors=True)
         splitting = np.ptp(result.energies)
     else:
         proven = None if gap else ground_sector(H._strings, H.basis.n, H.basis._levels)
-        if proven is None:
-            levels = survey.levels(H, 1 + gap)
+        if proven is None or (proven.sz is not None and shared[0][0].sz is None):
+            levels = survey.levels(H, 1 + gap, shared)
             sector, splitting = levels.sectors[0], np.ptp(levels.energies)
         else:
             sector, splitting = proven, np.nan

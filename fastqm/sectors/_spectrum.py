@@ -18,6 +18,7 @@ from fastqm.spins._operator import SpinOperator
 
 _TINY = 256  # such a sector is solved densely, so more levels come for free
 _Level = tuple[float, float, Sector]  # energy, residual, sector
+Families = list[tuple[Sector, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +68,8 @@ class Survey:
         self._starts: dict[tuple, NDArray] = {}
         self.matvecs = 0
 
-    def levels(self, H: SpinOperator, k: int) -> Spectrum:
+    def levels(self, H: SpinOperator, k: int, sectors: Families | None = None) -> Spectrum:
+        """The k lowest levels. `sectors` may be those of a less symmetric operator."""
         if not isinstance(H, SpinOperator):
             raise TypeError(f"H must be a spin operator, got {type(H).__name__}; use eigensolve")
         require_hermitian("H", H)
@@ -95,7 +97,7 @@ class Survey:
 
         nested = _is_isotropic(H)  # then the levels of |sz| + 1 are among those of |sz|
         with _progress.bar(self._options.get("progress"), "sectors", unit="sector") as bar:
-            for family in sectors_of(H):
+            for family in sectors or sectors_of(H):
                 if nested and family[0].sz:
                     inner = [e[0] for f, (e, _) in found.items() if f[0].sz == family[0].sz - 1]
                     if inner and min(inner) > ceiling():
@@ -115,12 +117,12 @@ class Survey:
 
     def restrict(self, H: SpinOperator, sector: Sector) -> SpinOperator:
         """H in one of its sectors."""
-        if self._remember:
-            H._ranks.require_whole("sweep()")
         if H.basis.sector is None and not sector.labels():
             return H
         key = sector, H.basis.dims
-        operator = H._like(H.terms, self._bases.get(key, H.basis if H.basis.sector else sector))
+        if key in self._bases:
+            return H._within(self._bases[key])
+        operator = H._like(H.terms, H.basis if H.basis.sector else sector)
         if self._remember:
             self._bases[key] = operator.basis
         return operator
@@ -138,7 +140,7 @@ class Survey:
         return result
 
 
-def sectors_of(H: SpinOperator) -> list[tuple[Sector, ...]]:
+def sectors_of(H: SpinOperator) -> Families:
     """The families of equivalent sectors that `spectrum` goes through."""
     if H.basis.sector is not None:
         return [(H.basis.sector,)]

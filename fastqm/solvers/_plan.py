@@ -7,7 +7,7 @@ from fastqm._operator import Operator
 
 _TINY = 256
 _ARCHIVE = 160  # Lanczos vectors worth keeping; with room for fewer, most runs would outgrow them
-_ARCHIVE_BYTES = 3 << 29
+_ARCHIVE_BYTES = {False: 3 << 29, True: 1 << 27}  # by whether products are cheap
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Plan:
 
 def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: bool) -> Plan:
     """The fastest method that fits; if none does, the one that needs the least memory."""
-    dimension, budget = operator._dimension, operator._ranks.budget(max_memory)
+    dimension = operator._dimension
     vector = operator._largest_part * operator.dtype.itemsize
     own = operator._workspace()
 
@@ -35,6 +35,9 @@ def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: 
     options = []
     if tiny and not (operator._distributed or resumable):
         options.append(Plan("dense", own + (2 * dimension + k) * vector))
+        if dimension <= _TINY and max_memory is None:
+            return options[0]  # asking how much is free would take longer than solving
+    budget = operator._ranks.budget(max_memory)
     if stiff and 5 * k <= dimension and not resumable:
         from fastqm.solvers._preconditioned import vectors_needed
 
@@ -53,7 +56,7 @@ def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: 
     # A limit that the user set may be used up, but for a margin; free memory only by half.
     spare = max(budget * (5 if max_memory is None else 9) // 10 - best.needed, 0)
     stored = min(operator._storable(), spare)
-    room = min(spare - stored, _ARCHIVE_BYTES) // vector
+    room = min(spare - stored, _ARCHIVE_BYTES[operator._is_cheap]) // vector
     if best is options[-1] and count > 2 and not resumable and room >= _ARCHIVE:
         return Plan("Lanczos, vectors kept", best.needed, 0, min(room, 4 * _ARCHIVE), stored)
     return Plan(best.method, best.needed, best.basis, 0, stored)

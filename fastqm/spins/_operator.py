@@ -1,6 +1,7 @@
 """Any sum of products of spin operators, as a matrix-free LinearOperator."""
 
 import contextlib
+import copy
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -54,15 +55,19 @@ class SpinOperator(Operator):
         self.terms = as_terms("terms", terms)
         self._strings = _strings.normal_form(self.terms, n, levels)
         self.hermitian = all(value.imag == 0 for value in self._strings.values())
-        self.basis = _basis_for(sector, self._strings, n, levels)
-        self.basis._check(self._strings)
+        basis = _basis_for(sector, self._strings, n, levels)
+        basis._check(self._strings)
         real = _checks.precision(dtype)
         if ranks.distributed:
             from fastqm.distributed._split import split
 
-            identity = sorted(self._strings.items()), n, levels, self.basis.sector, real
+            identity = sorted(self._strings.items()), n, levels, basis.sector, real
             ranks.require_same("the operator", identity)
-            self.basis = split(self.basis, ranks)
+            basis = split(basis, ranks)
+        self._adopt(basis, real)
+
+    def _adopt(self, basis: Basis, real: np.dtype) -> None:
+        self.basis, self._is_cheap = basis, basis.sector is None
         is_real = self.basis._is_real and _strings.is_real(self._strings)
         super().__init__(self.basis._size, real if is_real else real.char.upper())
         self._ranks, self._offset = self.basis._ranks, self.basis.local.start
@@ -126,6 +131,12 @@ class SpinOperator(Operator):
         n, spin = self.basis.n, self.basis.spin
         comm = self._ranks if self._distributed else None
         return SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype, comm=comm)
+
+    def _within(self, basis: Basis) -> "SpinOperator":
+        """This operator in a basis whose symmetries it is known to have."""
+        other = copy.copy(self)
+        other._adopt(basis, _checks.precision(self.dtype))
+        return other
 
     def _workspace(self) -> int:
         return self.basis._workspace()

@@ -20,6 +20,12 @@ def test_the_ising_transition():
     assert_allclose(result.magnetization[1, :, 0], 1 / (24 * np.sin(np.pi / 24)))
 
 
+@pytest.mark.parametrize("gap", [True, False])
+def test_an_extra_symmetry_at_one_field_leaves_no_spike(gap):
+    result = fq.sweep(lambda b: fq.ising(8, b), [0, 0.01], gap=gap)
+    assert_allclose(result.entropies, 1, atol=1e-3)
+
+
 @pytest.mark.parametrize("options", [{}, {"gap": False}, {"symmetries": False}])
 def test_level_crossings_are_followed(options):
     fields = np.linspace(0.1, 4.5, 6)
