@@ -145,6 +145,8 @@ H, BOX = fq.heisenberg(4, 0.3), fq.Box(16, 1)
         lambda psi: fq.phase_estimation(np.eye(16), psi, 2),
         lambda psi: fq.split_step(BOX, psi, 0.01, 2).state.ravel(),
         lambda psi: fq.wigner(psi, BOX).values,
+        lambda psi: fq.Propagator(BOX, 0.005).run(psi, 2).state.ravel(),
+        lambda psi: fq.product_overlap(psi, H.basis, (0, 0, 1)),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*highest modes")

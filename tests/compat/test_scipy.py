@@ -87,7 +87,7 @@ def test_eigsh_degenerate_and_zero_levels(theirs, H, which, k):
 @pytest.mark.parametrize("gap", [0, 1e-11, 1e-8, 1e-5, 1e-2, 1])
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_shortcut_through_the_second_pass(theirs, monkeypatch, gap, dtype):
-    monkeypatch.setattr(_plan, "_ARCHIVE_BYTES", 0)
+    monkeypatch.setattr(_plan, "_ARCHIVE", np.inf)
     matrix, calls = hermitian(300, dtype).toarray(), []
     energies, modes = np.linalg.eigh(matrix)
     energies[0] = energies[1] - gap
