@@ -47,7 +47,8 @@ def compare(case: Case, seconds: float = 1.0, ours: tuple | None = None) -> list
 
 def cells(comparisons: Iterable[Comparison]) -> list[tuple[str, ...]]:
     """Table rows under `HEADER`; a case is named on its first row only."""
-    rows, previous = [], None
+    rows: list[tuple[str, ...]] = []
+    previous = None
     for item in comparisons:
         ours = (item.case, duration(item.seconds)) if item.case != previous else ("", "")
         previous, target = item.case, ""

@@ -15,10 +15,9 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from fastqm import _checks
-from fastqm.compat._filling import FillingBasis
 from fastqm.sectors._choice import sector_basis
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._symmetry import Symmetry, translation
+from fastqm.sectors._symmetry import translation
 from fastqm.spins._basis import Basis, lattice_size
 
 _CHAIN_LABELS = ("kblock", "pblock", "zblock", "pzblock", "zAblock", "zBblock", "a")
@@ -35,8 +34,6 @@ class Block:
 
     @functools.cached_property
     def basis(self) -> Basis:
-        if self.levels == 2 and list(self.sector.labels()) == ["sz"]:
-            return FillingBasis(Symmetry(self.sector, self.n, 2))
         return sector_basis(self.sector, {}, self.n, self.levels)
 
     @functools.cached_property

@@ -8,15 +8,12 @@ import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _memory, _vectors
+from fastqm import _vectors
 from fastqm._errors import ConvergenceError
 from fastqm._operator import Operator
 from fastqm.compat._multiples import Scaled, hermitian, is_square, scaled
-from fastqm.solvers._eigensolve import _guess, eigensolve
+from fastqm.solvers._eigensolve import eigensolve
 from fastqm.solvers._matrices import as_operator
-from fastqm.solvers._plan import plan
-from fastqm.solvers._search import Search
-from fastqm.solvers._space import Space
 
 _FINEST = 50  # in units of rounding times |A|: the residual that tol=0 stands for
 
@@ -112,18 +109,7 @@ def _solve(
 def _lowest(
     H: Operator, k: int, vectors: bool, tol: float, start: Any, seed: int, limit: int
 ) -> tuple[NDArray, Any, NDArray] | None:
-    """What `eigensolve` finds; where that takes two whole passes, by the search's shortcut."""
-    chosen, vector = plan(H, k, vectors, None, False), H.shape[0] * H.dtype.itemsize
-    roomy = chosen.needed + chosen.stored + 3 * vector <= _memory.available()
-    if k == 1 and vectors and roomy and chosen.method.startswith("Lanczos in"):
-        space = Space(H, tol, seed)
-        search = Search(space, 1, space.empty(1), shortcut=True)
-        search.begin(None if start is None else _guess(start, space))
-        with H._storing(chosen.stored):
-            while not search.done:
-                search.advance(last_chance=space.matvecs >= limit)
-        found = np.array(search.energies), search.states.T, np.array(search.residuals)
-        return found if search.converged else None
+    """What `eigensolve` finds, or None if it does not converge."""
     try:
         result = eigensolve(
             H,

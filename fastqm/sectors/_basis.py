@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from fastqm import _memory
 from fastqm.sectors import _index
 from fastqm.sectors._commute import flip_sign, permuted, require_symmetry
+from fastqm.sectors._filling import filling_product
 from fastqm.sectors._group import kernel_group
 from fastqm.sectors._product import SectorProduct
 from fastqm.sectors._ranking import digit_bits, digits_of, ranking, states_from
 from fastqm.sectors._symmetry import Symmetry
-from fastqm.spins._basis import Basis
+from fastqm.spins._basis import Basis, Product
 from fastqm.spins._strings import Strings, collect
 from fastqm_kernels.sectors.entries import ROW_BITS
 from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_states
@@ -136,8 +137,8 @@ class SectorBasis(Basis):
     def _equivalent(self, sites: tuple[int, ...]) -> tuple[int, ...]:
         return min(tuple(sorted(perm[site] for site in sites)) for perm in self._symmetry.turns)
 
-    def _product(self, strings: Strings, dtype: np.dtype) -> SectorProduct:
-        return SectorProduct(strings, self)
+    def _product(self, strings: Strings, dtype: np.dtype) -> Product:
+        return filling_product(strings, self._symmetry) or SectorProduct(strings, self)
 
     def _matrix(self, strings: Strings, dtype: np.dtype) -> scipy.sparse.csr_array:
         return SectorProduct(strings, self).matrix().astype(dtype)

@@ -146,7 +146,8 @@ def _lanczos(
             search.converged = False
             return search
     else:
-        search = Search(space, k, space.empty(k if vectors or k > 1 else 0), chosen.archive)
+        states = space.empty(k if vectors or k > 1 else 0)
+        search = Search(space, k, states, chosen.archive, chosen.shortcut)
 
     saver = None if checkpoint is None else _saver(checkpoint, search)
     if not (saver and saver.resume()):

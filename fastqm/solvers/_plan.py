@@ -8,6 +8,7 @@ from fastqm._operator import Operator
 _TINY = 256
 _ARCHIVE = 160  # Lanczos vectors worth keeping; with room for fewer, most runs would outgrow them
 _ARCHIVE_BYTES = {False: 3 << 29, True: 1 << 27}  # by whether products are cheap
+_SHORTCUT_BYTES = 1 << 27
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Plan:
     """How many Lanczos vectors are kept to spare the second pass."""
     stored: int = 0
     """The bytes that the operator may spend on storing its matrix."""
+    shortcut: bool = False
+    """Whether two more vectors are spent on shortening the second pass."""
 
 
 def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: bool) -> Plan:
@@ -59,4 +62,7 @@ def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: 
     room = min(spare - stored, _ARCHIVE_BYTES[operator._is_cheap]) // vector
     if best is options[-1] and count > 2 and not resumable and room >= _ARCHIVE:
         return Plan("Lanczos, vectors kept", best.needed, 0, min(room, 4 * _ARCHIVE), stored)
+    affordable = 2 * vector <= min(spare - stored, _SHORTCUT_BYTES)
+    if count == 3 and affordable and not (resumable or operator._distributed):
+        return Plan("Lanczos in 5 vectors", best.needed, 0, 0, stored, shortcut=True)
     return Plan(best.method, best.needed, best.basis, 0, stored)

@@ -32,7 +32,7 @@ def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy
     for column, total, (move, parts) in zip(columns, values, by_move.items(), strict=True):
         column[:] = rows ^ move if levels == 2 else rows + move
         for part, value in parts:
-            elements = _signs(rows, part) if levels == 2 else _products(part, n, levels)
+            elements = signs(rows, part) if levels == 2 else _products(part, n, levels)
             total += (value if dtype.kind == "c" else value.real) * elements
     present = values.T != 0
     starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(index)
@@ -54,5 +54,6 @@ def _products(string: tuple, n: int, levels: int) -> NDArray:
     return profile(string, range(n), levels)
 
 
-def _signs(rows: NDArray, mask: int) -> NDArray:
+def signs(rows: NDArray, mask: int) -> NDArray:
+    """-1 where `rows & mask` has odd parity, else +1."""
     return 1.0 - 2.0 * (np.bitwise_count(rows & mask) & 1)

@@ -97,6 +97,7 @@ def test_the_shortcut_through_the_second_pass(theirs, monkeypatch, gap, dtype):
     assert levels[0] == pytest.approx(energies[0], abs=1e-13)
     check_states(matrix, levels, states, 1e-13)
     if gap == 1:
+        monkeypatch.setattr(_plan, "_SHORTCUT_BYTES", 0)
         assert len(calls) < 0.9 * fq.eigensolve(matrix, tol=1.1e-14).matvecs
 
 

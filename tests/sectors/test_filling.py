@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastqm as fq
-from fastqm.compat._filling import FillingBasis, FillingProduct
-from fastqm.sectors._symmetry import Symmetry
+from fastqm.sectors._filling import FillingProduct
 from fastqm.spins._pauli import as_masks
 
 
@@ -42,8 +41,7 @@ def test_against_the_sparse_matrix(n, down):
     "terms", [0, fq.sz(0), fq.sz(15), fq.sz(0) * fq.sz(15), 1j * fq.sp(1) * fq.sm(9)], ids=repr
 )
 def test_operators_with_few_parts(terms):
-    basis = FillingBasis(Symmetry(fq.Sector(sz=0), 16, 2))
-    H = fq.SpinOperator(terms, 16, sector=basis)
-    x = np.random.default_rng(0).normal(size=basis.dimension)
+    H = fq.SpinOperator(terms, 16, sector=fq.Sector(sz=0))
+    x = np.random.default_rng(0).normal(size=H.shape[0])
     assert_allclose(H @ x, H.to_sparse() @ x, atol=1e-13)
     assert fq.expect(H, x) == pytest.approx(x @ H.to_sparse() @ x)

@@ -1,7 +1,7 @@
 """A product for spins 1/2 at fixed total Sz with no other symmetry, as in disordered models.
 
 It stores no matrix, and beats the stored one of a general sector. The layout is described in
-`fastqm_kernels.compat.filling`.
+`fastqm_kernels.sectors.filling`.
 """
 
 import contextlib
@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.sectors._basis import SectorBasis
-from fastqm.spins._elements import _signs
+from fastqm.sectors._symmetry import Symmetry
+from fastqm.spins._elements import signs
 from fastqm.spins._pauli import Masks, as_masks
 from fastqm.spins._strings import Strings, is_real
-from fastqm_kernels.compat.filling import BAND, Layout, Links, Rows, apply_groups
+from fastqm_kernels.sectors.filling import BAND, Layout, Links, Rows, apply_groups
 from fastqm_kernels.simd import LINE
 from fastqm_kernels.threads import parallel
 
@@ -28,16 +28,15 @@ _SHORTEST = 32  # the mean length of a block that repays its links
 _MOST_FLIPS = 4
 
 
-class FillingBasis(SectorBasis):
-    """A sector of spins 1/2 whose only label is sz."""
-
-    def _product(self, strings: Strings, dtype: np.dtype) -> Any:
-        masks = as_masks(strings, self.n)
-        long_blocks = self.dimension >= max(_SMALLEST, _SHORTEST * 2 ** (self.n - _TAIL))
-        local = all(flip.bit_count() <= _MOST_FLIPS for flip, _ in masks)
-        if long_blocks and local and is_real(strings):
-            return FillingProduct(masks, self.n, self._symmetry.charge)
-        return super()._product(strings, dtype)
+def filling_product(strings: Strings, symmetry: Symmetry) -> "FillingProduct | None":
+    """The product, if the sector and the terms suit it."""
+    n = symmetry.n
+    if (symmetry.levels, symmetry.order, symmetry.modulus) != (2, 1, 0) or not is_real(strings):
+        return None
+    masks = as_masks(strings, n)
+    long_blocks = symmetry.dimension >= max(_SMALLEST, _SHORTEST * 2 ** (n - _TAIL))
+    local = all(flip.bit_count() <= _MOST_FLIPS for flip, _ in masks)
+    return FillingProduct(masks, n, symmetry.charge) if long_blocks and local else None
 
 
 class FillingProduct:
@@ -107,7 +106,7 @@ class FillingProduct:
             heads = possible[possible & flip == setting]
             heads = heads[np.diff(edges)[self._left[heads]] > 0]
             sources = self._offsets[heads ^ flip]
-            links.append((heads, sources, _signs(heads, sign), spans[self._left[heads]]))
+            links.append((heads, sources, signs(heads, sign), spans[self._left[heads]]))
             elements.append((rows, columns, values))
             count += values.size
         heads, sources, weights, spans = map(np.concatenate, zip(*links, strict=True))
@@ -164,7 +163,7 @@ def _matrix(masks: Masks, states: NDArray, gain: int) -> Rows:
     """A row for each of `states`, with the elements whose column has `gain` more down spins."""
     by_flip: dict[int, NDArray] = defaultdict(lambda: np.zeros(states.size))
     for (flip, sign), value in masks.items():
-        by_flip[flip] += value.real * _signs(states, sign)
+        by_flip[flip] += value.real * signs(states, sign)
     columns = states[:, None] ^ np.array(list(by_flip), np.int64)
     values = np.array(list(by_flip.values())).reshape(-1, states.size).T
     kept = (values != 0) & (_count(columns) == _count(states)[:, None] + gain)
