@@ -8,7 +8,7 @@ from pathlib import Path
 from fastqm.bench._peak import peak_memory
 from fastqm.bench._run import duration
 
-HEADER = ("ring", "dimension", "basis", "time", "products", "peak memory", "energy error")
+HEADER = ("ring", "dimension", "basis", "time", "products", "peak memory", "error, at most")
 
 _SOLVE = """
 import json, pathlib, time
@@ -55,5 +55,5 @@ def rows() -> Iterator[tuple[str, ...]]:
             duration(seconds) if exact else step,
             str(matvecs),
             f"{peak / 2**30:.2f} GiB",
-            f"{abs(energy - exact):.0e}" if exact else "not solved",
+            f"{max(abs(energy - exact), 1e-14):.0e}" if exact else "not solved",
         )

@@ -20,7 +20,7 @@ def require_matplotlib() -> None:
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            f'plots need matplotlib ({error}); install the plot extra: pip install "fastqm[plot]"'
+            f"plots need matplotlib ({error}); install the plot extra: pip install matplotlib"
         ) from None
 
 

@@ -80,7 +80,7 @@ def test_without_mpi4py_it_says_what_to_install():
         command, capture_output=True, text=True, env=os.environ | {"PMI_RANK": "0"}
     )
     assert (job.returncode, job.stdout, job.stderr.count("\n")) == (2, "", 1)
-    assert "pip install 'fastqm[mpi]'" in job.stderr
+    assert "pip install mpi4py" in job.stderr
 
 
 def test_dry_run_for_a_number_of_ranks(capsys):

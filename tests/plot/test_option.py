@@ -92,7 +92,7 @@ def test_formats(name, start):
 @pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
 def test_problems_are_found_before_the_work(command, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    problems = {"": "end in", "a.txt": "end in", "no/a.png": "folder", "a.png": "fastqm[plot]"}
+    problems = {"": "end in", "a.txt": "end in", "no/a.png": "folder", "a.png": "plot extra"}
     for name, message in problems.items():
         assert main([*command, "--plot", name]) == 2
         out, errors = capsys.readouterr()
