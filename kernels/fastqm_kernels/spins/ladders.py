@@ -63,12 +63,13 @@ def apply_rows(
                 value *= factors[f, digits[places[f]]]
             if value == 0:
                 continue
-            source = origin + steps[h]
-            if profile_of[h] >= 0:
+            source, profile = origin + steps[h], profile_of[h]
+            if profile >= 0:
                 # Where a step would leave the vector, the profile is zero.
                 first, last = max(0, -source), min(columns, x.size - source)
-                for i in range(np.uintp(first), np.uintp(max(first, last))):
-                    result[i] += value * profiles[profile_of[h], i] * x[np.uintp(source) + i]
+                sums, weights, column = result[first:], profiles[profile, first:], source + first
+                for i in range(last - first):
+                    sums[i] += value * weights[i] * x[np.uintp(column + i)]
             elif steps[h] == 0:
                 diagonal += value
             else:
