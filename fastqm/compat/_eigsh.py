@@ -98,7 +98,8 @@ def _solve(
         levels, states, residuals = found
         if which == "LM":
             levels, states, residuals = _resolve_signs(H, states)
-            reached = residuals <= np.maximum(tol * abs(levels), 10 * finest * abs(levels[0]))
+            floor = 100 * finest * abs(levels[0])  # a level near -E magnifies the residual of E
+            reached = residuals <= np.maximum(tol * abs(levels), floor)
         else:
             reached = (residuals <= tol * abs(levels)) | (attempt == finest)
         if reached.all():
