@@ -1,7 +1,7 @@
 """Measure, and rewrite the tables and the plot of docs/performance.md.
 
     python benchmarks/report.py                 all but the records: about 20 minutes
-    python benchmarks/report.py chains records  only these sections; the records take 30 minutes, 17 GiB
+    python benchmarks/report.py chains records  only these; records take 30 minutes and 17 GiB
 
 A section is the text between `<!-- name -->` and `<!-- end -->`.
 """

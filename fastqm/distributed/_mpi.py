@@ -29,7 +29,7 @@ def start_mpi() -> Any:
     except (ImportError, RuntimeError) as error:  # the latter if it finds no MPI library
         raise ImportError(
             f"MPI needs mpi4py and an MPI library ({str(error).splitlines()[0]}): run "
-            "pip install mpi4py (the mpi extra), then load your cluster's MPI or run pip install mpich"
+            "pip install mpi4py, then load your cluster's MPI or run pip install mpich"
         ) from None
     return MPI
 
