@@ -17,7 +17,8 @@ from fastqm_kernels.spins.tiled import Sweep, apply_tiles
 from fastqm_kernels.threads import parallel
 
 # Sizes are base-2 logarithms of bytes.
-_CACHED = 18  # flips within this distance find their data in the cache
+_RESIDENT = 23  # such a vector stays in the level-3 cache, and needs only one pass
+_CACHED = 17  # flips within this distance find their data in the level-2 cache
 _TILE = 19  # the largest gathered tile; two of them should fit in the level-2 cache
 _ROW = 9  # the shortest run that memory delivers at full speed
 _GRAIN = 17  # the least work for a thread
@@ -39,8 +40,11 @@ class TiledProduct:
         for (flip, sign), value in masks.items():
             groups[flip][sign] = value.real
 
-        near = 1 << self._in_bits(_CACHED)
-        far = sorted((flip for flip in groups if flip >= near), reverse=True)
+        resident = self._bits <= self._in_bits(_RESIDENT)
+        # One bit more where that can spare a third pass.
+        cached = _RESIDENT - 2 if resident else _CACHED + (self._bits > self._in_bits(_CACHED + 9))
+        self._near = 1 << self._in_bits(cached)
+        far = [] if resident else sorted((f for f in groups if f >= self._near), reverse=True)
         gathered = []
         while far:
             span, flips = self._pack(far)
@@ -79,7 +83,7 @@ class TiledProduct:
         return span, {flip for flip in far if flip & ~span == 0}
 
     def _sweep(self, span: int, groups: dict[int, _Group], gathered: bool) -> Sweep:
-        within, near = self._lanes - 1, 1 << self._in_bits(_CACHED)
+        within, near = self._lanes - 1, self._near
         hops, values, lane_hops, lane_values, signs, energies = [], [], [], [], [], []
         fields = np.zeros(within.bit_length(), self._real)
         for flip, group in sorted(groups.items(), reverse=True):

@@ -47,6 +47,7 @@ def apply_product(factors, x, n):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
 @pytest.mark.parametrize(("n", "small_tiles"), [(19, False), (15, True)])
 def test_tiled_and_threaded_passes(n, small_tiles, dtype, monkeypatch):
+    monkeypatch.setattr(_tiling, "_RESIDENT", 0)
     if small_tiles:
         for name, value in {"_CACHED": 11, "_TILE": 13, "_GRAIN": 10}.items():
             monkeypatch.setattr(_tiling, name, value)
@@ -61,6 +62,18 @@ def test_tiled_and_threaded_passes(n, small_tiles, dtype, monkeypatch):
     assert len(operator._products[x.dtype]._sweeps) > 1
     assert np.linalg.norm(y - expected) < 100 * np.finfo(dtype).eps
     assert overlap == pytest.approx(np.vdot(x, expected).real, abs=100 * float(np.finfo(dtype).eps))
+
+
+@pytest.mark.parametrize("n", [20, 21])
+def test_vectors_in_and_beyond_the_cache(n):
+    rng = np.random.default_rng(n)
+    fields, x = rng.normal(size=n), rng.normal(size=2**n)
+    tensor = x.reshape([2] * n)
+    expected = sum(h / 2 * np.flip(tensor, i) for i, h in enumerate(fields))
+    expected += tensor.swapaxes(0, -1) / 2 - tensor / 4  # S . S between the two ends
+    bond = fq.heisenberg(n, bonds=[(0, n - 1)]).terms
+    operator = fq.SpinOperator(bond + sum(h * fq.sx(i) for i, h in enumerate(fields)), n)
+    assert_allclose(operator @ x, expected.ravel(), atol=1e-12)
 
 
 @pytest.mark.parametrize(("spin", "n"), [(0.5, 3), (0.5, 9), (1, 4)])
