@@ -1,6 +1,7 @@
 """QuSpin's side of the spin benchmarks, written the way its manual recommends."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,17 @@ import numpy as np
 import fastqm as fq
 
 
-def hamiltonian(static: list, n: int, *, general: bool = False, **blocks: Any) -> Any:
-    """Build the basis and the stored matrix, on all cores and with QuSpin's checks off."""
+def hamiltonian(static: list, n: int, **blocks: Any) -> Any:
+    """Build the basis and the stored matrix, on all cores and with QuSpin's checks off.
+
+    The general basis is threaded, and several times faster than the one for chains.
+    """
     os.environ.setdefault("OMP_NUM_THREADS", str(fq.get_threads()))
-    from quspin.basis import spin_basis_1d, spin_basis_general
+    from quspin.basis import spin_basis_general
     from quspin.operators import hamiltonian
 
-    basis = (spin_basis_general if general else spin_basis_1d)(n, pauli=0, **blocks)
+    with warnings.catch_warnings(action="ignore"):  # that symmetries might not commute
+        basis = spin_basis_general(n, pauli=0, **blocks)
     checks = dict.fromkeys(("check_herm", "check_symm", "check_pcon"), False)
     return hamiltonian(static, [], basis=basis, dtype=np.float64, **checks)
 

@@ -28,24 +28,31 @@ def _ground_state(
     return Case(f"{name} ground state", lambda: ours, (rival,), quick=target is None)
 
 
+def _ring_blocks(n: int) -> dict[str, Any]:
+    sites = np.arange(n)
+    return {
+        "kblock": (np.roll(sites, -1), 0),
+        "pblock": (sites[::-1], 0),
+        "zblock": (-1 - sites, 0),
+    }
+
+
 def _heisenberg(n: int, spin: float, target: float | None) -> Case:
     return _ground_state(
-        f"spin-{spin:g} Heisenberg ring, n={n},",
+        f"spin-{'1/2' if spin == 0.5 else spin} Heisenberg ring, n={n},",
         partial(fq.heisenberg, n, spin=spin, sector="ground"),
         target,
         _quspin.heisenberg([(i, (i + 1) % n) for i in range(n)]),
         n,
         S="1/2" if spin == 0.5 else "1",
         Nup=round(n * spin),
-        kblock=0,
-        pblock=1,
-        zblock=1,
+        **_ring_blocks(n),
     )
 
 
 def _ising(n: int, target: float) -> Case:
     build = partial(fq.ising, n, 1, sector="ground")
-    blocks = {"kblock": 0, "pblock": 1, "zblock": 1}
+    blocks = _ring_blocks(n)
     return _ground_state(f"Ising ring, n={n},", build, target, _quspin.ising(n, 1), n, **blocks)
 
 
@@ -67,7 +74,6 @@ def _torus(width: int, height: int, target: float) -> Case:
         target,
         _quspin.heisenberg(bonds),
         n,
-        general=True,
         Nup=n // 2,
         zblock=(-1 - np.arange(n), 1),
         **blocks,
