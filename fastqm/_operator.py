@@ -107,6 +107,10 @@ class Operator(LinearOperator):
         """The bytes that products will need, beyond x and y and what is held already."""
         return 2 * self.shape[0] * self.dtype.itemsize
 
+    def _held(self) -> int:
+        """The bytes of tables that are built already, which count towards a memory limit."""
+        return 0
+
     def _storable(self) -> int:
         """The bytes that the operator could put to use to make its products faster."""
         return 0

@@ -57,7 +57,8 @@ def plan(operator: Operator, k: int, vectors: bool, max_memory: Any, resumable: 
         return best
 
     # A limit that the user set may be used up, but for a margin; free memory only by half.
-    spare = max(budget * (5 if max_memory is None else 9) // 10 - best.needed, 0)
+    usable = budget // 2 if max_memory is None else budget * 9 // 10 - operator._held()
+    spare = max(usable - best.needed, 0)
     stored = min(operator._storable(), spare)
     room = min(spare - stored, _ARCHIVE_BYTES[operator._is_cheap]) // vector
     if best is options[-1] and count > 2 and not resumable and room >= _ARCHIVE:

@@ -141,6 +141,10 @@ class SpinOperator(Operator):
     def _workspace(self) -> int:
         return self.basis._workspace()
 
+    def _held(self) -> int:
+        index = None if self._distributed else vars(self.basis).get("_index")
+        return 0 if index is None else sum(getattr(part, "nbytes", 0) for part in index)
+
     def _storable(self) -> int:
         return 0 if self.basis.sector is None else self._in_sector().storable()
 
