@@ -6,6 +6,7 @@ import sys
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+collect_ignore = ["fastqm/compat/_qutip_data.py"]  # it needs QuTiP to import, and has no doctest
 
 
 @pytest.fixture(autouse=True)

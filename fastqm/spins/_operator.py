@@ -105,7 +105,7 @@ class SpinOperator(Operator):
         return f"<SpinOperator, {self.dtype}, in {self.basis}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_products": {}, "_conjugate": None}
+        return {**super().__getstate__(), "_products": {}, "_conjugate": None}
 
     def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         return self._product_for(x.dtype)(x, y, float(a), float(c), float(shift))
