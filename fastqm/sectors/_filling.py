@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.sectors._symmetry import Symmetry
-from fastqm.spins._elements import signs
-from fastqm.spins._pauli import Masks, as_masks
+from fastqm.spins._pauli import Masks, as_masks, signs
 from fastqm.spins._strings import Strings, is_real
 from fastqm_kernels.sectors.filling import BAND, Layout, Links, Rows, apply_groups
 from fastqm_kernels.simd import LINE

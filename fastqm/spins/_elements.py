@@ -7,8 +7,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from fastqm import _memory
-from fastqm.spins._pauli import as_masks
-from fastqm.spins._strings import Strings, as_ladders, row_elements
+from fastqm.spins._pauli import as_masks, signs
+from fastqm.spins._strings import String, Strings, as_ladders, row_elements
 
 
 def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy.sparse.csr_array:
@@ -19,9 +19,7 @@ def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy
             by_move[flip].append((sign, value))
     else:
         for string, value in as_ladders(strings).items():
-            by_move[sum(q * levels ** (n - 1 - site) for site, q, _ in string)].append(
-                (string, value)
-            )
+            by_move[step_of(string, n, levels)].append((string, value))
     index = np.dtype(np.int32 if size * (len(by_move) + 1) < 2**31 else np.int64)
     needed = size * (len(by_move) * (2 * dtype.itemsize + 2 * index.itemsize + 1) + 48)
     _memory.require(needed, "to_sparse()", "use the operator as it is: H @ x needs no matrix")
@@ -32,7 +30,7 @@ def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy
     for column, total, (move, parts) in zip(columns, values, by_move.items(), strict=True):
         column[:] = rows ^ move if levels == 2 else rows + move
         for part, value in parts:
-            elements = signs(rows, part) if levels == 2 else _products(part, n, levels)
+            elements = signs(rows, part) if levels == 2 else profile(part, range(n), levels)
             total += (value if dtype.kind == "c" else value.real) * elements
     present = values.T != 0
     starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(index)
@@ -50,10 +48,6 @@ def profile(string: tuple, sites: range, levels: int) -> NDArray:
     return result
 
 
-def _products(string: tuple, n: int, levels: int) -> NDArray:
-    return profile(string, range(n), levels)
-
-
-def signs(rows: NDArray, mask: int) -> NDArray:
-    """-1 where `rows & mask` has odd parity, else +1."""
-    return 1.0 - 2.0 * (np.bitwise_count(rows & mask) & 1)
+def step_of(string: String, n: int, levels: int) -> int:
+    """How far the column of a ladder product lies from its row."""
+    return sum(q * levels ** (n - 1 - site) for site, q, _ in string)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.spins._elements import profile
+from fastqm.spins._elements import profile, step_of
 from fastqm.spins._strings import String, Strings, as_ladders, is_real, row_elements
 from fastqm_kernels.spins.ladders import Ladders, apply_rows
 from fastqm_kernels.threads import parallel
@@ -28,7 +28,7 @@ class LadderProduct:
         shaped: dict[tuple[String, int], NDArray] = defaultdict(lambda: np.zeros(columns, complex))
         for string, value in as_ladders(strings).items():
             outer = tuple(factor for factor in string if factor[0] < row_sites)
-            step = sum(q * levels ** (n - 1 - site) for site, q, _ in string)
+            step = step_of(string, n, levels)
             if outer == string:
                 plain[outer, step] = value
             else:

@@ -1,5 +1,8 @@
 """Spin-1/2 strings as bit masks. Site 0 is the top bit, and a set bit is a spin down."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fastqm.spins._strings import Strings
 
 Masks = dict[tuple[int, int], complex]
@@ -28,3 +31,8 @@ def on_interleaved(masks: Masks) -> Masks:
         if value.imag:  # i (re, im) = (-im, re)
             real[2 * flip + 1, 2 * sign + 1] = -value.imag
     return real
+
+
+def signs(rows: NDArray, mask: int) -> NDArray:
+    """-1 where `rows & mask` has odd parity, else +1."""
+    return 1.0 - 2.0 * (np.bitwise_count(rows & mask) & 1)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm import _memory, _vectors
-from fastqm.spins._pauli import Masks, on_interleaved
+from fastqm.spins._pauli import Masks, on_interleaved, signs
 from fastqm_kernels.spins.chunks import CHUNK
 from fastqm_kernels.spins.tiled import Sweep, apply_tiles
 from fastqm_kernels.threads import parallel
@@ -84,15 +84,15 @@ class TiledProduct:
 
     def _sweep(self, span: int, groups: dict[int, _Group], gathered: bool) -> Sweep:
         within, near = self._lanes - 1, self._near
-        hops, values, lane_hops, lane_values, signs, energies = [], [], [], [], [], []
+        hops, values, lane_hops, lane_values, masks, energies = [], [], [], [], [], []
         fields = np.zeros(within.bit_length(), self._real)
         for flip, group in sorted(groups.items(), reverse=True):
             if flip & within and flip.bit_count() == 1 and list(group) == [0]:
                 fields[flip.bit_length() - 1] = group[0]
                 continue
             if flip == 0:
-                signs = [sign for sign in group if not sign & within]
-                energies = [group[sign] for sign in signs]
+                masks = [sign for sign in group if not sign & within]
+                energies = [group[sign] for sign in masks]
                 group = {sign: value for sign, value in group.items() if sign & within}
             step = _compress(flip, span) if gathered else flip
             for z0, z1, table in _merge(group, within):
@@ -102,7 +102,7 @@ class TiledProduct:
                 else:
                     hops.append((step, z0, z1))
                     values.append(table[:, 0])
-        padding = [0] * (-len(signs) % 8)
+        padding = [0] * (-len(masks) % 8)
         aligned = _memory.empty(len(lane_values) * 4 * self._lanes, self._real)
         aligned[:] = np.ravel(lane_values)
         return Sweep(
@@ -116,7 +116,7 @@ class TiledProduct:
             lane_hops=np.array(lane_hops, np.int64).reshape(-1, 3),
             lane_values=aligned,
             fields=fields if fields.any() else fields[:0],
-            signs=np.array(signs + padding, np.int64),
+            signs=np.array(masks + padding, np.int64),
             energies=np.array(energies + padding, float),
         )
 
@@ -129,15 +129,14 @@ def _merge(group: _Group, within: int) -> list[tuple[int, int, NDArray]]:
     lanes = np.arange(within + 1)
     by_outer: dict[int, NDArray] = defaultdict(lambda: np.zeros(lanes.size))
     for sign, value in group.items():
-        by_outer[sign & ~within] += np.where(np.bitwise_count(lanes & sign) & 1, -value, value)
+        by_outer[sign & ~within] += value * signs(lanes, sign)
     hops = []
     while by_outer:
         z0, z1, *_ = [outer for outer in by_outer if outer] + [0, 0]
         table = np.zeros((4, lanes.size))
         for bits, outer in enumerate((0, z0, z1, z0 ^ z1)):
             if outer in by_outer:
-                parities = np.bitwise_count(np.arange(4) & bits) & 1
-                table += np.outer(1.0 - 2.0 * parities, by_outer.pop(outer))
+                table += np.outer(signs(np.arange(4), bits), by_outer.pop(outer))
         hops.append((z0, z1, table))
     return hops
 
