@@ -47,11 +47,11 @@ def eigsh(
     """
     plain = all(extra is None for extra in (M, sigma, Minv, OPinv)) and mode == "normal"
     if plain and which in ("SA", "LA", "LM") and _is_valid(A, k, v0, ncv, maxiter, tol):
-        options: dict[str, Any] = {"start": v0, "seed": 0, "limit": 20_000 * k}
+        options: dict[str, Any] = {"start": v0, "seed": 0, "max_matvecs": 20_000 * k}
         if rng is not None:
             options["seed"] = int(np.random.default_rng(rng).integers(2**63))
         if maxiter is not None:  # an iteration of ARPACK refills its basis
-            options["limit"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
+            options["max_matvecs"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
         H = hermitian(A)
         found = None if H is None else _solve(H, k, which, tol, return_eigenvectors, options)
         if found is not None:
@@ -91,11 +91,13 @@ def _solve(
     """
     finest = _FINEST * float(np.finfo(H.dtype).eps)
     lowest = _MinusSquare(H) if which == "LM" else scaled(H, 1 if which == "SA" else -1)
+    vectors = vectors or which == "LM"
     for attempt in dict.fromkeys([max(tol / 2, finest), finest]):
-        found = _lowest(lowest, k, vectors or which == "LM", attempt, **options)
-        if found is None:
+        try:
+            found = eigensolve(lowest, k, vectors=vectors, tol=attempt, progress=False, **options)
+        except ConvergenceError:
             return None
-        levels, states, residuals = found
+        levels, states, residuals = found.energies, found.states, found.residuals
         if which == "LM":
             levels, states, residuals = _resolve_signs(H, states)
             floor = 100 * finest * abs(levels[0])  # a level near -E magnifies the residual of E
@@ -105,26 +107,6 @@ def _solve(
         if reached.all():
             return -levels if which == "LA" else levels, states
     return None
-
-
-def _lowest(
-    H: Operator, k: int, vectors: bool, tol: float, start: Any, seed: int, limit: int
-) -> tuple[NDArray, Any, NDArray] | None:
-    """What `eigensolve` finds, or None if it does not converge."""
-    try:
-        result = eigensolve(
-            H,
-            k,
-            vectors=vectors,
-            tol=tol,
-            seed=seed,
-            progress=False,
-            start=start,
-            max_matvecs=limit,
-        )
-    except ConvergenceError:
-        return None
-    return result.energies, result.states, result.residuals
 
 
 class _MinusSquare(Scaled):
