@@ -12,7 +12,11 @@ from typing import Any
 
 import numba
 
-_count: int = numba.config.NUMBA_NUM_THREADS
+from fastqm_kernels.cpus import granted
+
+_chosen = "NUMBA_NUM_THREADS" in os.environ
+_cores: int = numba.config.NUMBA_NUM_THREADS  # that variable, or else the cores in reach
+_count = _cores if _chosen else granted(_cores)
 _pool: ThreadPoolExecutor
 
 
@@ -22,14 +26,26 @@ def get_threads() -> int:
 
 
 def set_threads(count: int) -> None:
-    """Run kernels on `count` threads. The default is `NUMBA_NUM_THREADS`, or else all cores."""
-    global _count
+    """Run kernels on `count` threads.
+
+    The default is `NUMBA_NUM_THREADS`. Without it, it is the smallest of the number of cores,
+    `OMP_NUM_THREADS`, a container's quota and a batch job's grant.
+    """
+    global _count, _chosen
     if isinstance(count, bool) or not hasattr(count, "__index__"):
         raise TypeError(f"count must be a whole number of threads, got {count!r}")
     if count < 1:
         raise ValueError(f"count must be at least 1 thread, got {count}")
-    _count = int(count)
+    _count, _chosen = int(count), True
     _new_pool()
+
+
+def lower_default(count: int) -> bool:
+    """Use at most `count` threads. Do nothing, and return False, if the user chose a number."""
+    global _count
+    if not _chosen:
+        _count = min(_count, count)
+    return not _chosen
 
 
 def parallel(
