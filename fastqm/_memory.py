@@ -4,45 +4,70 @@ import contextlib
 import functools
 import math
 import numbers
+import os
 import re
+import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
 from numpy.typing import DTypeLike, NDArray
 
+from fastqm_kernels import cpus
+
 _ALIGNMENT = 64
 _ALWAYS_FITS = 1 << 24  # not worth asking the operating system about
-_CGROUPS = Path("/sys/fs/cgroup")
-_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS, _MEMBERSHIP = cpus.CGROUPS, cpus.MEMBERSHIP
+_OVERRIDE = "FASTQM_MAX_MEMORY"
+
+# The files of a control group's limit and usage, and the prefix of its statistics, by version.
+_CGROUP_NAMES = (
+    ("memory.max", "memory.current", ""),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+)
+
+
+def capacity() -> int:
+    """The physical memory, or the limit of a container or batch job if that is less."""
+    limits = [limit for _, limit, _, _ in _cgroup_limits(_CGROUPS, _MEMBERSHIP)]
+    return min([psutil.virtual_memory().total, *limits])
 
 
 def available() -> int:
-    """Bytes that can be allocated now, within the limits of a container or batch job."""
-    return min([psutil.virtual_memory().available, *_cgroup_headroom()])
+    """Bytes that can be allocated now, within the limits of a container or batch job.
+
+    The variable FASTQM_MAX_MEMORY replaces this estimate, also for calls without a `max_memory`.
+    """
+    if stated := os.getenv(_OVERRIDE):
+        return min(parse_size(_OVERRIDE, stated), capacity())
+    return min([_free(), *_cgroup_headroom()])
 
 
-def budget(max_memory: Any) -> int:
-    """The bytes a job may use: those available, capped by the user's `max_memory`."""
+def budget(max_memory: object) -> int:
+    """The bytes a job may use: those available, or the user's `max_memory` if that many exist."""
     if max_memory is None:
         return available()
-    return min(available(), parse_size("max_memory", max_memory))
+    return min(parse_size("max_memory", max_memory), capacity())
 
 
-def require(needed: int, job: str, way_out: str, max_memory: Any = None) -> None:
+def require(needed: int, job: str, way_out: str, max_memory: object = None) -> None:
     """Raise MemoryError unless `needed` bytes fit."""
     if needed <= _ALWAYS_FITS and max_memory is None:
         return
-    if needed > (limit := budget(max_memory)):
-        capped = max_memory is not None and limit == parse_size("max_memory", max_memory)
-        raise MemoryError(
-            f"{job} needs {_exact(needed)} but {_exact(limit)} "
-            f"{'is the memory limit' if capped else 'is free'}; {way_out}"
-        )
+    if needed <= (limit := budget(max_memory)):
+        return
+    if max_memory is None:
+        reason = "is free"
+        if needed <= capacity():
+            way_out += f". If the system can free more, set max_memory or {_OVERRIDE}"
+    elif limit == parse_size("max_memory", max_memory):
+        reason = "is the memory limit"
+    else:
+        reason = "is all that this machine or container has"
+    raise MemoryError(f"{job} needs {_exact(needed)} but {_exact(limit)} {reason}; {way_out}")
 
 
-def parse_size(name: str, size: Any) -> int:
+def parse_size(name: str, size: object) -> int:
     """Bytes, from a number or from text such as '4GiB', '500 MB' or '4G' (which is binary)."""
     value = math.nan
     if isinstance(size, str):
@@ -77,36 +102,34 @@ def _exact(size: int) -> str:
     return format_size(size) + (f" ({size:,} bytes)" if 1024 <= size < 1024**7 else "")
 
 
+def _free() -> int:
+    memory = psutil.virtual_memory()
+    if sys.platform != "darwin":
+        return memory.available
+    # macOS keeps its memory full, and makes room on demand by compressing all that is not wired.
+    movable = memory.total - getattr(memory, "wired", 0)
+    return max(memory.available, movable * 3 // 4 - psutil.Process().memory_info().rss)
+
+
 def _cgroup_headroom() -> list[int]:
-    """Unused bytes under each Linux control-group limit that applies to this process."""
+    """Unused bytes under each control-group limit. Cached files, active or not, make way."""
     headroom = []
-    for folder, limit, usage, cache in _cgroup_limits(_CGROUPS, _MEMBERSHIP):
+    for folder, limit, usage, prefix in _cgroup_limits(_CGROUPS, _MEMBERSHIP):
         with contextlib.suppress(OSError, ValueError):
-            idle = re.search(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.M)
-            used = int((folder / usage).read_text()) - (int(idle[1]) if idle else 0)
+            statistics = (folder / "memory.stat").read_text()
+            cached = re.findall(rf"^{prefix}(?:in)?active_file (\d+)", statistics, re.M)
+            used = max(int((folder / usage).read_text()) - sum(map(int, cached)), 0)
             headroom.append(max(limit - used, 0))
     return headroom
 
 
 @functools.cache
 def _cgroup_limits(top: Path, membership: Path) -> list[tuple[Path, int, str, str]]:
-    """Each limited group: its folder, its limit, and what it calls usage and droppable cache."""
-    try:
-        lines = membership.read_text().splitlines()
-    except OSError:
-        return []
+    """Each limited group: its folder, its limit, its file of usage and its statistics' prefix."""
     limits = []
-    for _, controllers, path in (line.split(":", 2) for line in lines):
-        if controllers == "":
-            root, names = top, ("memory.max", "memory.current", "inactive_file")
-        elif "memory" in controllers.split(","):
-            root = top / "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
-        else:
-            continue
-        group = Path(path.lstrip("/"))
-        for folder in (root / level for level in (group, *group.parents)):
-            with contextlib.suppress(OSError, ValueError):  # no such group, or the limit is "max"
-                if (limit := int((folder / names[0]).read_text())) < 1 << 60:
-                    limits.append((folder, limit, *names[1:]))
+    for folder in cpus.control_groups("memory", top, membership):
+        for name, usage, prefix in _CGROUP_NAMES:
+            with contextlib.suppress(OSError, ValueError):  # no such file, or the limit is "max"
+                if (limit := int((folder / name).read_text())) < 1 << 60:
+                    limits.append((folder, limit, usage, prefix))
     return limits

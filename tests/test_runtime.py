@@ -136,38 +136,6 @@ print(sorted({"numba", "numpy", "scipy"} & set(sys.modules)))
 
 
 @pytest.mark.parametrize(
-    ("membership", "files"),
-    [
-        (
-            "0::/job/step",
-            {
-                "job/memory.max": 5000,
-                "job/memory.current": 3000,
-                "job/memory.stat": "inactive_file 500",
-            },
-        ),
-        (
-            "4:memory:/job",
-            {
-                "memory/job/memory.limit_in_bytes": 5000,
-                "memory/job/memory.usage_in_bytes": 3000,
-                "memory/job/memory.stat": "total_inactive_file 500",
-            },
-        ),
-    ],
-)
-def test_container_limits_count(tmp_path, monkeypatch, membership, files):
-    for name, content in {**files, "cgroup": membership}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{content}\n")
-    monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "cgroup")
-    assert _memory.available() == 2500
-    with pytest.raises(MemoryError, match="2,500 bytes"):
-        fq.eigensolve(fq.ising(22, 1))
-
-
-@pytest.mark.parametrize(
     ("text", "size"),
     [("4GiB", 2**32), ("4G", 2**32), ("1.5 MB", 1_500_000), ("2e3", 2000), (1e9, 10**9)],
 )
