@@ -2,9 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
 import time
+import weakref
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -19,6 +21,9 @@ from fastqm.distributed._ranks import Ranks
 _SPIN, _NAP = 2e-3, 2e-5  # seconds
 _DTYPES = "fdFD"
 _ERRORS = ValueError, TypeError, MemoryError, OSError
+_COLLECT_EVERY = 128  # duplicates; MPICH has room for about 2,000 communicators
+
+_duplicates: list[tuple[weakref.ref[Ranks], Any]] = []
 
 
 @functools.cache
@@ -40,6 +45,21 @@ def _key() -> int:
     return start_mpi().Comm.Create_keyval()
 
 
+def _duplicate(comm: Any, owner: Ranks) -> Any:
+    """A duplicate of `comm` that lasts while the user's communicator or an operator holds `owner`.
+
+    Abandoned ones are freed here, because the garbage collector may run on any thread.
+    """
+    if _duplicates and len(_duplicates) % _COLLECT_EVERY == 0:
+        gc.collect()
+    for reference, duplicate in _duplicates:
+        if reference() is None:
+            duplicate.Free()
+    _duplicates[:] = [entry for entry in _duplicates if entry[1]]  # a freed one is false
+    _duplicates.append((weakref.ref(owner), duplicate := comm.Dup()))
+    return duplicate
+
+
 class Communicator(Ranks):
     """Works on a duplicate of the user's communicator, so that their messages never meet."""
 
@@ -58,11 +78,12 @@ class Communicator(Ranks):
         MPI = start_mpi()
         abort_on_uncaught_errors(MPI.COMM_WORLD)
         _progress.muted = MPI.COMM_WORLD.rank > 0
-        self._comm, self.rank, self.size, self._spin = comm.Dup(), comm.rank, comm.size, 0.0
+        self._comm = _duplicate(comm, self)
+        self.rank, self.size, self._spin = comm.rank, comm.size, 0.0
         host = MPI.Get_processor_name()
         node = [cores for name, cores in self.gather((host, _node.cores())) if name == host]
         self._neighbours, cores = _node.share(_node.cores(), node)
-        _node.limit_threads(cores)
+        _node.limit_threads(cores, self._neighbours, warn=MPI.COMM_WORLD.rank == 0)
         self._spin = _SPIN if cores >= 1 else 0.0
 
     def wait(self, requests: list[Any]) -> None:
@@ -138,7 +159,10 @@ class Communicator(Ranks):
         return part.astype(np.result_type(*kinds), copy=False)
 
     def budget(self, max_memory: Any) -> int:
-        share = min(_memory.available() // self._neighbours, _memory.budget(max_memory))
+        if max_memory is None:
+            share = _memory.available() // self._neighbours
+        else:
+            share = min(_memory.capacity() // self._neighbours, _memory.budget(max_memory))
         return int(self.every(share).min())
 
     def require(self, needed: int, job: str, way_out: str, max_memory: Any = None) -> None:

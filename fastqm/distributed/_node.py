@@ -1,10 +1,12 @@
 """Share a machine's cores between the ranks that run on it."""
 
 import os
+import warnings
 from collections import Counter
 from fractions import Fraction
 
-from fastqm._threads import get_threads, set_threads
+from fastqm_kernels.cpus import granted
+from fastqm_kernels.threads import lower_default
 
 _LOCAL_SIZES = "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"
 
@@ -30,7 +32,17 @@ def share(own: list[int], node: list[list[int]]) -> tuple[int, Fraction]:
     return neighbours, due
 
 
-def limit_threads(due: Fraction) -> None:
+def limit_threads(due: Fraction, neighbours: int, *, warn: bool) -> None:
     """Use only the cores that are due, unless the user has chosen a number of threads."""
-    if "NUMBA_NUM_THREADS" not in os.environ and get_threads() == len(cores()):
-        set_threads(max(int(due), 1))
+    if not lower_default(granted(int(due), neighbours)):
+        return
+    bound = len(cores())
+    possible = granted((os.cpu_count() or 1) // neighbours, neighbours)
+    one_core = bound <= 2  # of up to two hardware threads
+    if warn and one_core and possible >= 2 * bound and "OMPI_COMM_WORLD_SIZE" in os.environ:
+        warnings.warn(
+            f"Open MPI has bound each rank to one core, where it could run {possible} threads: "
+            "pass --bind-to none to mpiexec, or set OMP_NUM_THREADS=1 if this is meant",
+            RuntimeWarning,
+            stacklevel=2,
+        )

@@ -34,7 +34,8 @@ class Ranks:
         if self.distributed:
             raise ValueError(
                 f"{job} does not work on states that are split over MPI ranks; build the "
-                "operator without comm, and join a state with np.concatenate(comm.allgather(psi))"
+                "operator without comm, and join a state with "
+                "np.concatenate(mpi4py.util.pkl5.Intracomm(comm).allgather(psi))"
             )
 
     def vector(self, name: str, value: Any, size: int, *, finite: bool = True) -> NDArray:

@@ -11,16 +11,29 @@ import pytest
 
 collect_ignore = ["on_ranks.py"]  # a script for mpiexec
 
+OPEN_MPI = {
+    # More ranks than cores, none of them bound, in version 4 and in version 5.
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    # Containers run the tests as root.
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    # No banner from the launcher when a rank fails.
+    "OMPI_MCA_orte_execute_quiet": "1",
+    "PRTE_MCA_prte_execute_quiet": "1",
+}
+
 
 @pytest.fixture
 def mpiexec(tmp_path):
     """Run Python with these arguments on local ranks, in a fresh folder."""
     folders = os.pathsep.join([str(Path(sys.executable).parent), os.getenv("PATH", "")])
-    launcher = shutil.which("mpiexec", path=folders)
+    launcher = shutil.which(os.getenv("MPIEXEC", "mpiexec"), path=folders)
     if not (launcher and find_spec("mpi4py")):
         (pytest.fail if os.getenv("CI") else pytest.skip)("needs mpi4py and mpiexec")
-    # Open MPI otherwise refuses more ranks than cores.
-    env = os.environ | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    env = os.environ | OPEN_MPI
     env.pop("NUMBA_NUM_THREADS", None)
 
     def run(ranks, *arguments, timeout=400):

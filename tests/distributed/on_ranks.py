@@ -12,11 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastqm as fq
 from fastqm import _files, _memory
-from fastqm.distributed import _node, _sizes, _slabs
+from fastqm.distributed import _mpi, _node, _sizes, _slabs
 from fastqm.distributed._forecast import Forecast
 from fastqm.distributed._mpi import Communicator
 from fastqm.distributed._ranks import ALONE, ranks_of
 from fastqm.solvers._search import Search
+from fastqm_kernels.cpus import granted
 
 comm = MPI.COMM_WORLD
 ranks = ranks_of(comm)
@@ -110,7 +111,7 @@ def check_sectors(patch):
 
 
 def check_threads(patch):
-    assert fq.get_threads() == max(len(_node.cores()) // comm.size, 1)
+    assert fq.get_threads() == granted(len(_node.cores()) // comm.size, comm.size)
     fq.set_threads(3)
     whole, split = both(fq.heisenberg, 26, sector="ground")
     assert split.shape[0] < 1.1 * whole.shape[0] / comm.size
@@ -219,6 +220,22 @@ def check_refusals(patch):
         patch.setattr(full.basis, "_workspace", lambda: 2**20)
         with pytest.raises(MemoryError, match=f"{2**20 // comm.size:,} bytes"):
             call()
+    fq.eigensolve(full, max_memory="16MiB")  # a stated limit is believed
+
+
+def check_communicators(patch):
+    """Freed communicators leave nothing behind, and an operator outlives its own."""
+    patch.setattr(_mpi, "_COLLECT_EVERY", 16)
+    own = comm.Dup()
+    kept = fq.ising(4, 1.0, comm=own)
+    own.Free()
+    for _ in range(100):
+        own = comm.Split(0)
+        operator = fq.ising(4, 1.0, comm=own)
+        operator.cycle = operator
+        own.Free()
+        assert len(_mpi._duplicates) <= 16
+    close(fq.eigensolve(kept).energies, fq.eigensolve(fq.ising(4, 1.0)).energies)
 
 
 def check_traffic(patch):

@@ -8,6 +8,7 @@ import fastqm as fq
 from fastqm.distributed import _node
 from fastqm.distributed._requests import _spans
 from fastqm.distributed._slabs import LARGEST, Slabs
+from fastqm_kernels import cpus, threads
 
 
 @pytest.mark.parametrize(("n", "levels"), [(48, 2), (28, 3)])
@@ -41,6 +42,19 @@ def test_ranks_on_one_machine_share_its_cores(monkeypatch):
     assert _node.share(left, [left, left, right]) == (3, 2)
     monkeypatch.setenv("MPI_LOCALNRANKS", "8")  # six more, in other communicators
     assert _node.share(every, [every] * 2) == (8, 1)
+
+
+def test_open_mpis_binding_to_one_core_gets_a_warning(monkeypatch, recwarn):
+    monkeypatch.setattr("os.cpu_count", lambda: 16)
+    monkeypatch.setattr("os.environ", {"OMPI_COMM_WORLD_SIZE": "2"})
+    monkeypatch.setattr(cpus, "_quotas", list)
+    monkeypatch.setattr(threads, "_count", 2)
+    for cores, chosen, warnings in [(range(8), False, 0), ([0, 8], True, 0), ([0, 8], False, 1)]:
+        monkeypatch.setattr(_node, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr(threads, "_chosen", chosen)
+        _node.limit_threads(len(cores), 2, warn=True)
+        assert len(recwarn) == warnings
+    assert "8 threads: pass --bind-to none" in str(recwarn[0].message)
 
 
 @pytest.mark.parametrize("sector", [None, fq.Sector(sz=0), fq.Sector(sz=0, momentum=1)])

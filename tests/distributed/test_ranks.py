@@ -6,7 +6,15 @@ import pytest
 
 PRODUCTS = ["full_space", "sectors", "threads", "traffic"]
 CHECKS = {
-    2: [*PRODUCTS, "solvers", "observables", "evolution", "refusals", "checkpoints"],
+    2: [
+        *PRODUCTS,
+        "solvers",
+        "observables",
+        "evolution",
+        "refusals",
+        "checkpoints",
+        "communicators",
+    ],
     3: [*PRODUCTS, "solvers", "observables", "evolution", "refusals", "checkpoints"],
     4: [*PRODUCTS, "solvers"],
 }
