@@ -22,8 +22,15 @@ def writable(name: str, path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
         raise ValueError(f"{name} must end in {' or '.join(suffixes)}, got '{file}'")
     if file.is_dir():
         raise ValueError(f"{name} must be a file, but '{file}' is a folder")
-    if not file.parent.is_dir() or not os.access(file.parent, os.W_OK):
-        raise ValueError(f"{name} '{file}' cannot be written: its folder is missing or read-only")
+    try:  # only trying tells: permissions as Windows and network drives report them do not
+        draft = _draft(file.resolve())
+        draft.touch()
+        draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise ValueError(
+            f"{name} '{file}' cannot be written: its folder is missing or read-only, "
+            f"or the name is not allowed ({error.strerror})"
+        ) from None
     return file
 
 
@@ -31,7 +38,7 @@ def writable(name: str, path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A binary stream whose contents replace `path` if the block ends without an error."""
     target = Path(path).expanduser().resolve()
-    draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.partial")
+    draft = _draft(target)
     try:
         with draft.open("wb") as stream:
             yield stream
@@ -40,6 +47,10 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.partial")
 
 
 def to_json(fields: Any) -> str:

@@ -8,16 +8,18 @@ import argparse
 import importlib
 import os
 import pkgutil
+import re
 import sys
 import time
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from fastqm import __version__
 from fastqm._errors import ConvergenceError
 from fastqm.cli import commands
 
 _RANK_VARIABLES = "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID"
+_NEGATIVE = re.compile(r"-(\.?\d|inf(inity)?$|nan$)", re.IGNORECASE)
 
 
 class _UsageError(Exception):
@@ -25,6 +27,12 @@ class _UsageError(Exception):
 
 
 class _Parser(argparse.ArgumentParser):
+    """The parser of every command. -1e-4 and -3/2 are values, which argparse takes for options."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._negative_number_matcher = _NEGATIVE
+
     def error(self, message: str) -> NoReturn:
         raise _UsageError(f"{self.prog}: {message} (see --help)")
 
