@@ -11,6 +11,7 @@ import hashlib
 import os
 import subprocess
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
@@ -28,11 +29,37 @@ def install(extras: str) -> None:
     print(f"Installing fastqm and its dependencies into {ENVIRONMENT}", file=sys.stderr)
     if not any(ENVIRONMENT.glob("installed-*")) or not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    project = f".[{extras}]" if extras else "."
-    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", project]
+    if sysconfig.get_config_var("Py_GIL_DISABLED"):  # no wheel of pyFFTW, and no marker to say so
+        pip_install(*requirements_without_fftw(extras))
+        pip_install("--no-deps", "--editable", ".")
+    else:
+        pip_install("--editable", f".[{extras}]" if extras else ".")
+    link_relatively()
+    stamp.write_text(wanted)
+
+
+def pip_install(*arguments: str) -> None:
+    """Where the newest version of a package has no wheel, take an older one that has."""
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--prefer-binary", *arguments]
     if subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
         sys.exit("run.py: the installation failed; pip's message is above")
-    stamp.write_text(wanted)
+
+
+def requirements_without_fftw(extras: str) -> list[str]:
+    import tomllib  # not at the top, where it would hide the message about an old Python
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    requirements = [line for line in project["dependencies"] if not line.startswith("pyfftw")]
+    for extra in extras.split(","):
+        requirements += project["optional-dependencies"].get(extra, [])
+    return requirements
+
+
+def link_relatively() -> None:
+    """Keep the clone's own path out of the .pth file, where Windows misreads all but ASCII."""
+    for link in ENVIRONMENT.rglob("*fastqm.pth"):
+        folders = [os.path.relpath(folder, link.parent) for folder in (ROOT, ROOT / "kernels")]
+        link.write_text("\n".join(folders) + "\n", encoding="ascii")
 
 
 def main(arguments: list[str]) -> int:
