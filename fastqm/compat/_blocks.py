@@ -20,17 +20,28 @@ from fastqm.sectors._sector import Sector
 from fastqm.sectors._symmetry import translation
 from fastqm.spins._basis import Basis, lattice_size
 
+Map = tuple[tuple[int, ...], int]
+"""A symmetry and its label: where each site goes, with -(j + 1) for site j, inverted."""
+
 _CHAIN_LABELS = ("kblock", "pblock", "zblock", "pzblock", "zAblock", "zBblock", "a")
 
 
 @dataclass(frozen=True)
 class Block:
+    """Blocks are equal if they have the same basis vectors."""
+
     n: int
     levels: int
-    pauli: int
+    pauli: int = field(compare=False)
     sector: Sector
-    peer: Any = field(default=None, repr=False)
+    peer: Any = field(default=None, repr=False, compare=False)
     """QuSpin's basis, if that is smaller than the sector."""
+    maps: tuple[Map, ...] = ()
+    """The symmetries of `peer`."""
+    fillings: tuple[int, ...] = ()
+    """The values of Nup, if `peer` has several."""
+    chain: bool = False
+    """Whether `peer` is a `spin_basis_1d`, whose phases differ from those of a general basis."""
 
     @functools.cached_property
     def basis(self) -> Basis:
@@ -56,13 +67,15 @@ def block_of(basis: Any) -> Block:
             f"{type(basis).__name__}; fermion, boson and all other bases stay with QuSpin"
         )
     n, levels = int(basis.N), int(basis.sps)
-    if "spin_basis_1d" in kinds:
-        ups, labels = getattr(basis, "_Nps", None), _chain_labels(n, basis._blocks_1d)
+    if chain := "spin_basis_1d" in kinds:
+        ups, maps = getattr(basis, "_Nps", None), _chain_maps(n, basis._blocks_1d)
+        labels = _chain_labels(n, basis._blocks_1d)
     else:
-        ups, maps = basis._pcon_args["Nup"], zip(basis._maps, basis._qs, strict=False)
-        labels = _general_labels(n, [(sites, int(q)) for sites, q in maps])
-    several = ups is not None and np.size(ups) != 1
-    ups = None if several or ups is None else int(np.ravel(ups)[0])
+        pairs = zip(basis._maps, basis._qs, strict=False)
+        ups, maps = basis._pcon_args["Nup"], [(tuple(map(int, s)), int(q)) for s, q in pairs]
+        labels = _general_labels(n, maps)
+    fillings = () if ups is None else tuple(sorted(np.ravel(ups).tolist()))
+    several, ups = len(fillings) > 1, fillings[0] if len(fillings) == 1 else None
     made = getattr(basis, "_made_basis", True)
     if made and basis.Ns == 0:
         raise ValueError("basis is empty: no state has these quantum numbers; choose other labels")
@@ -77,8 +90,10 @@ def block_of(basis: Any) -> Block:
         return block
     if not made:
         raise ValueError("this block needs QuSpin's list of states; call basis.make() first")
-    ups = ups if basis._get_proj_pcon else None
-    return Block(n, levels, pauli, _sector(n, levels, ups, {}), basis)
+    if several:
+        return Block(n, levels, pauli, Sector(), basis, tuple(maps), fillings, chain)
+    sector = _sector(n, levels, ups if basis._get_proj_pcon else None, {})
+    return Block(n, levels, pauli, sector, basis, tuple(maps), (), chain)
 
 
 def block_from_labels(
@@ -89,7 +104,10 @@ def block_from_labels(
         spin = Fraction(S)
     except (TypeError, ValueError, ZeroDivisionError):
         raise ValueError(f"S must be a spin such as '1/2' or '1', got {S!r}") from None
-    n, levels = lattice_size(n, float(spin), Nup is not None or m is not None)
+    # The states of several fillings are QuSpin's, and may have any number of sites.
+    _, levels = lattice_size(
+        1 if np.iterable(Nup) else n, float(spin), Nup is not None or m is not None
+    )
     pauli = int(_checks.choice("pauli", pauli, (1, 0, -1)))
     if m is not None:
         if Nup is not None:
@@ -107,6 +125,7 @@ def block_from_labels(
         from quspin.basis import spin_basis_1d, spin_basis_general
 
         build = spin_basis_general if general else spin_basis_1d
+        Nup = [_checks.integer("Nup", ups) for ups in Nup] if np.iterable(Nup) else Nup
         return block_of(build(n, Nup=Nup, S=str(spin), pauli=pauli, **blocks))
     if Nup is not None:
         most = n * (levels - 1)
@@ -118,6 +137,21 @@ def _sector(n: int, levels: int, ups: int | None, labels: dict[str, Any]) -> Sec
     sector = Sector(sz=None if ups is None else ups - n * (levels - 1) / 2, **labels)
     lattice_size(n, (levels - 1) / 2, bool(sector.labels()))
     return sector
+
+
+def _chain_maps(n: int, blocks: dict[str, Any]) -> list[Map]:
+    sites = np.arange(n)
+    odd_bit = (n - 1 - sites) % 2 == 1
+    maps = {
+        "kblock": (sites + blocks["a"]) % n,
+        "pblock": sites[::-1],
+        "zblock": -1 - sites,
+        "pzblock": -1 - sites[::-1],
+        "zAblock": np.where(odd_bit, sites, -1 - sites),
+        "zBblock": np.where(odd_bit, -1 - sites, sites),
+    }
+    used = (name for name in maps if blocks.get(name) is not None)
+    return [(tuple(maps[name].tolist()), blocks[name]) for name in used]
 
 
 def _chain_labels(n: int, blocks: dict[str, Any]) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """`scipy.sparse.linalg.eigsh`, on fastqm's eigensolver."""
 
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastqm import _vectors
 from fastqm._errors import ConvergenceError
 from fastqm._operator import Operator
-from fastqm.compat._multiples import Scaled, hermitian, is_square, scaled
+from fastqm.compat._multiples import Scaled, hermitian, is_square, scaled, unit_of
 from fastqm.solvers._eigensolve import eigensolve
 from fastqm.solvers._matrices import as_operator
 
@@ -46,20 +47,39 @@ def eigsh(
     (array([-4.515446, -4.092207]), (1024, 2))
     """
     plain = all(extra is None for extra in (M, sigma, Minv, OPinv)) and mode == "normal"
-    if plain and which in ("SA", "LA", "LM") and _is_valid(A, k, v0, ncv, maxiter, tol):
+    valid = _is_valid(A, k, v0, ncv, maxiter, tol)
+    H = hermitian(A) if valid and plain else None
+    if H is not None and which in ("SA", "LA", "LM"):
         options: dict[str, Any] = {"start": v0, "seed": 0, "max_matvecs": 20_000 * k}
         if rng is not None:
             options["seed"] = int(np.random.default_rng(rng).integers(2**63))
         if maxiter is not None:  # an iteration of ARPACK refills its basis
             options["max_matvecs"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
-        H = hermitian(A)
-        found = None if H is None else _solve(H, k, which, tol, return_eigenvectors, options)
+        unit = unit_of(H)
+        found = _solve(scaled(H, 1 / unit), k, which, tol, return_eigenvectors, options)
         if found is not None:
-            return _as_scipy_returns(*found, which, np.dtype(A.dtype), return_eigenvectors)
-    if plain and scipy.sparse.issparse(A) and _is_valid(A, k, v0, ncv, maxiter, tol):
-        A = as_operator("A", A) if A.dtype.char in "dD" else A  # for its threaded product
+            levels, states = found
+            dtype = np.dtype(A.dtype)
+            return _as_scipy_returns(unit * levels, states, which, dtype, return_eigenvectors)
+    if valid and plain and H is None and np.dtype(A.dtype).kind != "c":
+        message = "A is not symmetric, or not finite, so eigsh cannot find its eigenvalues"
+        warnings.warn(f"{message}; use scipy.sparse.linalg.eigs", RuntimeWarning, stacklevel=2)
+
+    # ARPACK's test of convergence is absolute for small levels, and passes at once in joules.
+    unit = unit_of(A) if valid and M is None and OPinv is None else 1.0
+    if valid and plain and scipy.sparse.issparse(A) and A.dtype.char in "dD":
+        A = as_operator("A", A)  # for its threaded product
+    if unit != 1:
+        A, sigma = A * (1 / unit), None if sigma is None else sigma / unit
     arguments = M, sigma, which, v0, ncv, maxiter, tol, return_eigenvectors, Minv, OPinv, mode
-    return scipy.sparse.linalg.eigsh(A, k, *arguments, **({} if rng is None else {"rng": rng}))
+    try:
+        result = scipy.sparse.linalg.eigsh(
+            A, k, *arguments, **({} if rng is None else {"rng": rng})
+        )
+    except scipy.sparse.linalg.ArpackNoConvergence as error:
+        error.eigenvalues = unit * error.eigenvalues
+        raise
+    return (unit * result[0], result[1]) if return_eigenvectors else unit * result
 
 
 def _is_valid(A: Any, k: Any, v0: Any, ncv: Any, maxiter: Any, tol: Any) -> bool:

@@ -1,14 +1,18 @@
 """`scipy.sparse.linalg.expm_multiply`, on fastqm's propagators."""
 
+import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg
 from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
 
 from fastqm import _memory
+from fastqm._errors import ConvergenceError
 from fastqm._operator import Operator
-from fastqm.compat._multiples import hermitian, is_square, scaled, unscaled
+from fastqm.compat._multiples import hermitian, is_square, probe, scaled, unit_of, unscaled
 from fastqm.evolution._evolve import evolve
 from fastqm.evolution._static import _NEVER_DENSE
 
@@ -28,6 +32,7 @@ def expm_multiply(
 
     fastqm takes A = -i t H and A = t H for a Hermitian H, and needs no `traceA` for them. All else
     goes to `scipy.sparse.linalg.expm_multiply`, as do bad arguments and some small problems.
+    A window may start late or run backwards: every time is reached from t = 0.
 
     >>> import fastqm as fq
     >>> sx, sy, sz = fq.spin_matrices(0.5)
@@ -36,25 +41,21 @@ def expm_multiply(
     """
     once = all(option is None for option in (start, stop, num, endpoint))
     times = np.ones(1) if once else _grid(start, stop, num, endpoint)
-    found = _generator(A, B) if times is not None and _is_valid(A, B) else None
-    if found is None or times is None:
+    if times is None or not _fits(A, B):
         return scipy.sparse.linalg.expm_multiply(A, B, start, stop, num, endpoint, traceA)
-
-    (H, unitary), dtype = found, np.result_type(A.dtype, B.dtype)
-    if dtype.kind not in "fc" or not once:
-        dtype = np.result_type(dtype, float)
-    with H._storing(min(H._storable(), _memory.available() // 4)):
-        if B.ndim == 1:
-            result = _exponential(H, unitary, B, times)
-            result = np.ascontiguousarray(result if dtype.kind == "c" else result.real, dtype)
-        else:
-            needed = times.size * B.size * dtype.itemsize
-            _memory.require(needed, "the result of expm_multiply", "use fewer times or columns")
-            result = np.empty((times.size, *B.shape), dtype)
-            for j, column in enumerate(B.T):
-                states = _exponential(H, unitary, column, times)
-                result[:, :, j] = states if dtype.kind == "c" else states.real
-    return result[0] if once else result
+    found = _generator(A) if _is_valid(A, B) else None
+    if found is not None and _repays(*found, B):
+        dtype = np.result_type(A.dtype, B.dtype)
+        if dtype.kind not in "fc" or not once:
+            dtype = np.result_type(dtype, float)
+        with contextlib.suppress(ConvergenceError):
+            result = _propagate(*found, B, times, dtype)
+            return result[0] if once else result
+    if found is not None and isinstance(A, LinearOperator):
+        A, traceA = _with_adjoint(A, found[1]), _rough_trace(A) if traceA is None else traceA
+    if once:
+        return scipy.sparse.linalg.expm_multiply(A, B, traceA=traceA)
+    return _from_zero(times, lambda sign, spans: _by_scipy(A, B, sign * spans, traceA))
 
 
 def _grid(start: Any, stop: Any, num: Any, endpoint: Any) -> NDArray | None:
@@ -66,26 +67,68 @@ def _grid(start: Any, stop: Any, num: Any, endpoint: Any) -> NDArray | None:
     return times.astype(float) if usable and np.isfinite(times).all() else None
 
 
+def _fits(A: Any, B: Any) -> bool:
+    shape, columns = (list(getattr(value, "shape", ())) for value in (A, B))
+    return len(shape) == 2 and len(columns) in (1, 2) and shape[0] == shape[1] == columns[0]
+
+
 def _is_valid(A: Any, B: Any) -> bool:
-    dense = type(B) is np.ndarray and B.ndim in (1, 2) and np.can_cast(B.dtype, complex)
-    return dense and is_square(A) and len(B) == A.shape[0] and bool(np.isfinite(B).all())
+    dense = type(B) is np.ndarray and np.can_cast(B.dtype, complex)
+    return dense and is_square(A) and bool(np.isfinite(B).all())
 
 
-def _generator(A: Any, B: NDArray) -> tuple[Operator, bool] | None:
-    """(H, True) if A = -i H and (H, False) if A = H, where fastqm is the better choice.
-
-    `evolve` may diagonalise a small matrix. That would be repeated for each column, and in a real
-    exponential its rounding could swamp a state that has no part in the largest levels.
-    """
-    small = A.shape[0] <= _NEVER_DENSE
-    if small and B.size > len(B):
-        return None
+def _generator(A: Any) -> tuple[Operator, bool] | None:
+    """(H, True) if A = -i H and (H, False) if A = H, for a Hermitian H."""
     factor, base = unscaled(A)
     if factor.imag and not factor.real and (H := hermitian(base)) is not None:
         return scaled(H, -factor.imag), True
     if (H := hermitian(A)) is not None:
-        return None if small else (H, False)
+        return H, False
     return None if (H := hermitian(1j * A)) is None else (H, True)
+
+
+def _repays(H: Operator, unitary: bool, B: NDArray) -> bool:
+    """Whether fastqm is the better choice.
+
+    `evolve` may diagonalise a small matrix. That would be repeated for each column, and in a real
+    exponential its rounding could swamp a state that has no part in the largest levels.
+    """
+    return H.shape[0] > _NEVER_DENSE or (unitary and B.size == len(B))
+
+
+def _from_zero(times: NDArray, run: Callable[[int, NDArray], NDArray]) -> NDArray:
+    """A row for each time, from `run(sign, spans)` with spans that ascend from zero or above.
+
+    Stepping towards t = 0 instead would magnify the errors in all that has decayed.
+    """
+    pieces = []
+    for sign, chosen in ((-1, times < 0), (1, times >= 0)):
+        if chosen.any():
+            places = np.flatnonzero(chosen)[np.argsort(sign * times[chosen], kind="stable")]
+            pieces.append((places, run(sign, sign * times[places])))
+    places, states = pieces[0]
+    if len(pieces) == 1 and (np.diff(places) > 0).all():
+        return states
+    result = np.empty((times.size, *states.shape[1:]), states.dtype)
+    for places, states in pieces:
+        result[places] = states
+    return result
+
+
+def _propagate(H: Operator, unitary: bool, B: NDArray, times: NDArray, dtype: np.dtype) -> NDArray:
+    unit = unit_of(H)
+    H, times = scaled(H, 1 / unit), unit * times
+    with H._storing(min(H._storable(), _memory.available() // 4)):
+        if B.ndim == 1:
+            states = _exponential(H, unitary, B, times)
+            return np.ascontiguousarray(states if dtype.kind == "c" else states.real, dtype)
+        needed = times.size * B.size * dtype.itemsize
+        _memory.require(needed, "the result of expm_multiply", "use fewer times or columns")
+        result = np.empty((times.size, *B.shape), dtype)
+        for j, column in enumerate(B.T):
+            states = _exponential(H, unitary, column, times)
+            result[:, :, j] = states if dtype.kind == "c" else states.real
+        return result
 
 
 def _exponential(H: Operator, unitary: bool, psi: NDArray, times: NDArray) -> NDArray:
@@ -94,21 +137,51 @@ def _exponential(H: Operator, unitary: bool, psi: NDArray, times: NDArray) -> ND
     if not (size := abs(psi).max()):
         return np.zeros((times.size, psi.size))
     psi = psi / size
-    options: dict[str, Any] = {"tol": _TOLERANCE, "progress": False, "imaginary": not unitary}
-    pieces = []
-    for sign, chosen in ((-1, times < 0), (1, times >= 0)):  # each leads away from t = 0
-        if chosen.any():
-            places = np.flatnonzero(chosen)[np.argsort(sign * times[chosen], kind="stable")]
-            operator = scaled(H, sign if unitary else -sign)
-            run = evolve(operator, psi, sign * times[places], **options)
-            states: Any = run.states
-            states *= (
-                size if run.log_norms is None else np.exp(run.log_norms + np.log(size))[:, None]
-            )
-            pieces.append((places, states))
-    if len(pieces) == 1 and (np.diff(places) > 0).all():
+
+    def run(sign: int, spans: NDArray) -> NDArray:
+        operator = scaled(H, sign if unitary else -sign)
+        found = evolve(
+            operator, psi, spans, hbar=1, tol=_TOLERANCE, progress=False, imaginary=not unitary
+        )
+        states: Any = found.states
+        logs = found.log_norms
+        states *= size if logs is None else np.exp(logs + np.log(size))[:, None]
         return states
-    result = np.empty((times.size, psi.size), states.dtype)
-    for places, states in pieces:
-        result[places] = states
-    return result
+
+    return _from_zero(times, run)
+
+
+def _by_scipy(A: Any, B: Any, times: NDArray, trace: complex | None) -> NDArray:
+    """SciPy's result at evenly spaced times that lead away from zero.
+
+    SciPy chooses its steps for the length of a window, and takes them also to reach its start. So
+    each of the two gets a call of its own, scaled to run from 0 to 1.
+    """
+
+    def leg(span: float, state: Any, **window: float) -> NDArray:
+        traced = None if trace is None else span * trace
+        return scipy.sparse.linalg.expm_multiply(A * span, state, traceA=traced, **window)
+
+    dtype = np.result_type(A.dtype, B.dtype, float)
+    state = np.asarray(B.toarray() if scipy.sparse.issparse(B) else B, dtype)
+    if times[0]:
+        state = np.asarray(leg(times[0], state))
+    if times[-1] == times[0]:
+        return np.stack([state] * times.size)
+    return leg(times[-1] - times[0], state, start=0, stop=1, num=times.size)
+
+
+def _with_adjoint(A: LinearOperator, unitary: bool) -> LinearOperator:
+    """SciPy estimates norms through the adjoint, which is A or -A here."""
+    sign = -1 if unitary else 1
+
+    def product(x: NDArray) -> NDArray:
+        return A @ x.ravel()
+
+    return LinearOperator(A.shape, product, lambda x: sign * product(x), dtype=A.dtype)
+
+
+def _rough_trace(A: LinearOperator) -> complex:
+    """Enough for the shift by which SciPy shortens its series."""
+    signs = np.sign(probe(A.shape[0]))
+    return signs @ (A @ signs)

@@ -20,6 +20,11 @@ _FACTORS = {"x": sx, "y": sy, "z": sz, "+": sp, "-": sm}
 _DOUBLED = {1: "xyz+-", -1: "xyz", 0: ""}  # by the pauli flag
 
 
+def pauli_factor(string: str, pauli: int) -> int:
+    """QuSpin's operator string, in units of the same product of spin operators."""
+    return 2 ** sum(letter in _DOUBLED[pauli] for letter in string)
+
+
 def static_terms(static: Any, block: Block) -> Terms:
     """The sum of entries [string, couplings]."""
     entries = _entries("static", static, ("string", "couplings"))
@@ -58,7 +63,7 @@ def hermitian_form(static: Terms, driven: Driven, block: Block) -> tuple[Terms, 
             result.append(((terms + terms.adjoint()) / 2, functools.partial(amplitudes.real, j)))
         if table[j].imag.any():
             result.append((0.5j * (terms - terms.adjoint()), functools.partial(amplitudes.imag, j)))
-    return (static + static.adjoint()) / 2, result
+    return (static + static.adjoint()) / 2 if result else static, result
 
 
 class _Amplitudes:
@@ -103,7 +108,7 @@ def _terms(name: str, string: str, couplings: Any, block: Block) -> Terms:
         raise ValueError(
             f"{name} has the operator {min(unknown)!r}; spins have x, y, z, +, - and I"
         )
-    scale = 2 ** sum(letter in _DOUBLED[block.pauli] for letter in string)
+    scale = pauli_factor(string, block.pauli)
     total = Terms()
     for coupling in couplings:
         fits = isinstance(coupling, list | tuple | np.ndarray) and len(coupling) == 1 + len(string)

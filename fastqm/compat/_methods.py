@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from fastqm import _checks
 from fastqm.compat._eigsh import eigsh
+from fastqm.compat._multiples import probe
 from fastqm.evolution._evolve import evolve
 
 # They tune QuSpin's integrator; fastqm's own error stays below 1e-10.
@@ -28,11 +29,15 @@ class Methods:
         """The dimension."""
         return self(0).shape[0]
 
-    def dot(self, V: Any, time: float = 0, check: bool = True) -> Any:
-        """H(time) V."""
+    def dot(self, V: Any, time: ArrayLike = 0, check: bool = True) -> Any:
+        """H(time) V. With several times, or three axes, the last axis of V counts the states."""
+        if np.ndim(time) or getattr(V, "ndim", 0) == 3:
+            states = _checks.array("V", V)
+            return np.stack([self.dot(*pair) for pair in _with_times(states, time)], axis=-1)
+        moment = _checks.real("time", time)
         if scipy.sparse.issparse(V):
-            return self.tocsr(time) @ V
-        return LinearOperator.dot(self(_checks.real("time", time)), V)
+            return self.tocsr(moment) @ V
+        return LinearOperator.dot(self(moment), V)
 
     def expt_value(
         self, V: ArrayLike, time: ArrayLike = 0, check: bool = True, enforce_pure: bool = False
@@ -43,9 +48,7 @@ class Methods:
         """
         states, times = _checks.array("V", V), _checks.array("time", time)
         if times.ndim or states.ndim == 3:
-            if times.ndim and (states.ndim < 2 or times.shape != states.shape[-1:]):
-                raise ValueError(f"V needs a state for each of {times.size} times on its last axis")
-            pairs = zip(np.moveaxis(states, -1, 0), np.resize(times, states.shape[-1]), strict=True)
+            pairs = _with_times(states, times)
             return np.array([self.expt_value(*pair, check, enforce_pure) for pair in pairs]).T
         product = self.dot(states, float(times))
         if states.shape == (len(states),) * 2 and not enforce_pure:
@@ -67,16 +70,16 @@ class Methods:
 
     def eigsh(self, time: float = 0, **options: Any) -> Any:
         """Some levels and states; the options are those of `compat.eigsh`."""
-        H = self(time)
+        H = self._hermitian_at(time)
         return eigsh(H if options.get("sigma") is None else H.to_sparse().tocsc(), **options)
 
     def eigh(self, time: float = 0, **options: Any) -> tuple[NDArray, NDArray]:
         """All levels and states, from the dense matrix."""
-        return scipy.linalg.eigh(self.toarray(time), **options)
+        return scipy.linalg.eigh(self._hermitian_at(time).to_dense(), **options)
 
     def eigvalsh(self, time: float = 0, **options: Any) -> NDArray:
         """All levels, from the dense matrix."""
-        return scipy.linalg.eigvalsh(self.toarray(time), **options)
+        return scipy.linalg.eigvalsh(self._hermitian_at(time).to_dense(), **options)
 
     def evolve(
         self,
@@ -123,6 +126,18 @@ class Methods:
     def aslinearoperator(self, time: float = 0) -> LinearOperator:
         return self(time)
 
+    def _hermitian_at(self, time: float, error: type[Exception] = ValueError) -> Any:
+        """H(time), unless its matrix in this block is not Hermitian."""
+        H = self(time)
+        if not H.hermitian:
+            x = probe(H.shape[0]).astype(H.dtype)
+            image = H @ x
+            if abs(image - H.H @ x).max() > 100 * np.finfo(H.dtype).eps * abs(image).max():
+                raise error(
+                    "H is not Hermitian; add the adjoint of each term, such as '-+' beside '+-'"
+                )
+        return H
+
     def _states(self, state: NDArray, start: float, times: NDArray, options: dict) -> NDArray:
         if state.ndim == 2:
             return np.stack([self._states(v, start, times, options) for v in state.T], axis=1)
@@ -137,3 +152,10 @@ class Methods:
         for time in times:
             state, now = self._states(state, now, np.array([time]), options)[..., 0], time
             yield state.copy()
+
+
+def _with_times(states: NDArray, time: ArrayLike) -> Iterator[tuple[NDArray, float]]:
+    times = _checks.array("time", time)
+    if times.ndim and (states.ndim < 2 or times.shape != states.shape[-1:]):
+        raise ValueError(f"V needs a state for each of {times.size} times on its last axis")
+    return zip(np.moveaxis(states, -1, 0), np.resize(times, states.shape[-1]), strict=True)

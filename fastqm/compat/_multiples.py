@@ -1,5 +1,6 @@
 """Recognise a real or imaginary multiple of a Hermitian operator, and make real multiples."""
 
+import math
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -13,6 +14,8 @@ from fastqm._operator import Operator
 from fastqm.solvers._matrices import as_operator, real_if_possible
 
 _SCALED = type(2 * aslinearoperator(np.eye(1)))
+_ASYMMETRY = 1e4  # in units of rounding, relative to the largest entry of a product
+_MODERATE = 2.0**20  # sizes within this factor of 1 need no rescaling
 
 
 def is_square(A: Any) -> bool:
@@ -38,12 +41,35 @@ def hermitian(A: Any) -> Operator | None:
         factor, base = 1, A
     if isinstance(base, np.ndarray) and not np.isfinite(base).all():
         return None
-    operator = as_operator("A", real_if_possible(base))
+    base = real_if_possible(base)
+    operator = as_operator("A", base)
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            return scaled(operator, factor.real) if operator.hermitian else None
+            found = operator.hermitian and (isinstance(base, LinearOperator) or _is_hermitian(base))
     except (TypeError, ValueError):  # not finite, or not of its declared dtype
         return None
+    return scaled(operator, factor.real) if found else None
+
+
+def _is_hermitian(matrix: Any) -> bool:
+    """Whether A x equals A^dagger x in every entry, which a loss on a single state would spoil."""
+    x = probe(matrix.shape[0])
+    image = np.asarray(matrix @ x)
+    rounding = np.finfo(matrix.dtype if matrix.dtype.char in "fF" else float).eps
+    allowed = min(_ASYMMETRY * float(rounding), 1e-5) * abs(image).max()
+    return bool(abs(image - np.asarray(matrix.T @ x).conj()).max() <= allowed < np.inf)
+
+
+def probe(size: int) -> NDArray:
+    """A fixed random vector, whose product tells operators apart."""
+    return np.random.default_rng(0).uniform(-1, 1, size)
+
+
+def unit_of(A: Any) -> float:
+    """1, or for an operator of extreme size, as in joules, a power of two near that size."""
+    size = float(abs(np.asarray(A @ probe(A.shape[0]))).max())
+    extreme = 1e-300 < size < 1e300 and not 1 / _MODERATE < size < _MODERATE
+    return 2.0 ** round(math.log2(size)) if extreme else 1.0
 
 
 def scaled(operator: Operator, factor: float) -> Operator:
@@ -56,6 +82,9 @@ class Scaled(Operator):
     def __init__(self, operator: Operator, factor: float) -> None:
         super().__init__(operator.shape[0], operator.dtype)
         self._operator, self._factor = operator, factor
+
+    def to_sparse(self) -> scipy.sparse.csr_array:
+        return self._factor * self._operator.to_sparse()
 
     def to_dense(self) -> NDArray:
         return self._factor * self._operator.to_dense()

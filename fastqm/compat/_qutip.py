@@ -1,11 +1,15 @@
 """To and from QuTiP's objects."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from fastqm import _checks
+from fastqm._operator import Operator
+from fastqm.compat._multiples import Scaled
 from fastqm.evolution._terms import is_matrix
 from fastqm.solvers._matrices import as_operator, is_qobj
 from fastqm.spins._basis import Basis
@@ -17,49 +21,54 @@ def to_qutip(H: Any, dims: Any = None) -> Any:
     The Qobj serves `sesolve`, `expect`, `eigenstates(eigvals=k)`, sums and products. An operation
     that needs the elements raises MemoryError above dimension 4096.
 
-    dims: the dimension of each subsystem, or the `basis` of a spin operator. The default is a
-        factor for each site of a spin operator in the full space, and otherwise a single one.
+    dims: the dimension of each subsystem, the `basis` of a spin operator, or an operator whose
+        dims to take. By default what came from QuTiP has the dims it had there, a spin operator in
+        the full space has a factor for each site, and anything else a single one.
     """
     import qutip
 
     from fastqm.compat._qutip_data import MatrixFree, MatrixFreeQobj
 
     if isinstance(H, list | tuple) and any(is_matrix(t) or isinstance(t, tuple) for t in H):
+        terms = [H] if len(H) == 2 and callable(H[1]) and not is_matrix(H[1]) else H
+        if dims is None:
+            dims = next(_spaces([t if is_matrix(t) else t[0] for t in terms]), None)
         return [
             to_qutip(term, dims) if is_matrix(term) else [to_qutip(term[0], dims), term[1]]
-            for term in H
+            for term in terms
         ]
     if not is_matrix(H) or H.shape[0] > H.shape[1] == 1:
         values = _checks.array("H", H)
         if values.ndim == 1 or values.shape[1:] == (1,):
-            factors = _factors(dims, len(values))
-            return qutip.Qobj(values.reshape(-1, 1), dims=[factors, [1] * len(factors)])
+            if is_qobj(H) and dims is None:
+                return H.copy()
+            space = _space(dims, len(values))
+            return qutip.Qobj(values.reshape(-1, 1), dims=[space, [1]])
     operator = as_operator("H", H)
     if operator._distributed:
         raise ValueError("H is spread over MPI processes, which QuTiP cannot use; build it on one")
-    if dims is None:
-        dims = H.dims[0] if is_qobj(H) else getattr(operator, "basis", None)
-        dims = dims if isinstance(dims, list | Basis) else None
-    factors = _factors(dims, operator.shape[0])
-    return MatrixFreeQobj(MatrixFree(operator), [factors, factors], isherm=operator.hermitian)
+    space = _space(H if dims is None else dims, operator.shape[0])
+    return MatrixFreeQobj(MatrixFree(operator), [space, space], isherm=operator.hermitian)
 
 
-def from_qutip(value: Any, args: dict[str, Any] | None = None) -> Any:
+def from_qutip(value: Any, args: dict[str, Any] | None = None, **options: Any) -> Any:
     """A Qobj operator as a fastqm operator, which stays sparse; a ket or bra as the ket's vector.
 
     A QobjEvo, or a list such as `[H0, [H1, f]]` with its `args`, becomes the list that `evolve`
-    takes.
+    takes. The options are those of `qutip.QobjEvo`: coefficients that are arrays need `tlist`, and
+    `order` sets their interpolation.
     """
     import qutip
 
     if isinstance(value, qutip.Qobj):
         if value.isket or value.isbra or value.isoperket:
             return np.ravel((value.dag() if value.isbra else value).full())
-        return as_operator("value", value)
+        operator, space = as_operator("value", value), _space(value, value.shape[0])
+        return operator if _space(operator, value.shape[0]) == space else InSpace(operator, space)
     if not isinstance(value, list | qutip.QobjEvo):
         raise TypeError(f"value must be a Qobj, a QobjEvo or a list of terms, got {value!r}")
     terms = []
-    for term in qutip.QobjEvo(value, args=args).to_list():
+    for term in qutip.QobjEvo(value, args=args, **options).to_list():
         if is_qobj(term):
             terms.append(from_qutip(term))
         elif is_qobj(term[0]):
@@ -67,6 +76,46 @@ def from_qutip(value: Any, args: dict[str, Any] | None = None) -> Any:
         else:
             raise TypeError("value has a function that returns a Qobj; write it as [H1, f] terms")
     return terms
+
+
+class InSpace(Scaled):
+    """An operator that remembers the QuTiP space, such as a tensor product, that it acts on."""
+
+    def __init__(self, operator: Operator, space: Any) -> None:
+        super().__init__(operator, 1.0)
+        self.space = space
+
+    @property
+    def hermitian(self) -> bool:  # type: ignore[override]
+        return self._operator.hermitian
+
+    def _adjoint(self) -> Operator:
+        return self if self.hermitian else InSpace(self._operator.H, self.space)
+
+
+def _spaces(operators: Any) -> Iterator[Any]:
+    """The QuTiP spaces that these operators, or the operands of their sums and products, have."""
+    for operator in operators:
+        if isinstance(operator, InSpace):
+            yield operator.space
+        elif is_qobj(operator):
+            yield operator._dims[0]
+        elif isinstance(operator, LinearOperator):
+            yield from _spaces(getattr(operator, "args", ()))
+
+
+def _space(dims: Any, size: int) -> Any:
+    """QuTiP's space for the `dims` of `to_qutip`."""
+    from qutip.core.dimensions import Space
+
+    if is_matrix(dims):
+        basis = getattr(dims, "basis", None)
+        dims = next(_spaces([dims]), basis if isinstance(basis, Basis) else [dims.shape[0]])
+    if not isinstance(dims, Space):
+        return Space(_factors(dims, size))
+    if dims.size != size:
+        raise ValueError(f"dims must multiply to the dimension, {size}, got {dims.as_list()}")
+    return dims
 
 
 def _factors(dims: Any, size: int) -> list[int]:

@@ -8,19 +8,25 @@ from typing import Any
 
 import numpy as np
 import qutip
+import scipy.sparse
 from numpy.typing import NDArray
 from qutip.core import data
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from fastqm import _memory
 from fastqm.compat._eigsh import eigsh
-from fastqm.compat._multiples import hermitian, unscaled
+from fastqm.compat._multiples import hermitian, probe, unscaled
 from fastqm.solvers._matrices import as_operator
 
 LARGEST = 4096
 """The dimension up to which QuTiP may ask for the elements."""
 
 _RELUCTANCE = 1000  # the cost of a conversion, high enough to leave QuTiP's other choices alone
+
+# SciPy does not export the types of its sums, products, powers and transposes.
+_ONE = aslinearoperator(np.eye(1))
+_SUM, _PRODUCT, _POWER = type(_ONE + _ONE), type(_ONE @ _ONE), type(_ONE**2)
+_TRANSPOSE, _ADJOINT = type(LinearOperator._transpose(_ONE)), type(LinearOperator._adjoint(_ONE))
 
 
 class MatrixFree(data.Data):
@@ -38,14 +44,16 @@ class MatrixFree(data.Data):
         return "sparse"
 
     def to_array(self) -> NDArray:
+        return self.to_csr().to_array()
+
+    def to_csr(self) -> data.CSR:
         if (size := self.shape[0]) > LARGEST:
             raise MemoryError(
                 f"QuTiP asks for the elements of a matrix-free operator of dimension {size:,}, "
                 f"which take {_memory.format_size(16 * size**2)} when dense; use sesolve, expect "
                 "or eigenstates(eigvals=k), or store the matrix with qutip.Qobj(H.to_sparse())"
             )
-        factor, base = unscaled(self.linear_operator)
-        return factor * as_operator("H", base).to_dense().astype(complex)
+        return data.CSR(scipy.sparse.csr_matrix(_stored(self.linear_operator), dtype=complex))
 
     def trace(self) -> complex:
         factor, base = unscaled(self.linear_operator)
@@ -77,6 +85,28 @@ def _linear(matrix: Any) -> LinearOperator:
     if isinstance(matrix, MatrixFree):
         return matrix.linear_operator
     return as_operator("the other operand", qutip.Qobj(matrix))
+
+
+def _stored(operator: LinearOperator) -> scipy.sparse.csr_array:
+    """The elements, from those of the operands: a product with the identity would be dense."""
+    factor, base = unscaled(operator)
+    if isinstance(base, _SUM):
+        matrix = _stored(base.args[0]) + _stored(base.args[1])
+    elif isinstance(base, _PRODUCT):
+        matrix = _stored(base.args[0]) @ _stored(base.args[1])
+    elif isinstance(base, _POWER):
+        matrix = scipy.sparse.linalg.matrix_power(_stored(base.args[0]), base.args[1])
+    elif isinstance(base, _TRANSPOSE):
+        matrix = _stored(base.args[0]).T
+    elif isinstance(base, _ADJOINT):
+        matrix = _stored(base.args[0]).T.conj()
+    else:
+        matrix = as_operator("H", base).to_sparse()
+    return scipy.sparse.csr_array(factor * matrix)
+
+
+def _kron(left: Any, right: Any) -> data.CSR:
+    return data.kron(data.to(data.CSR, left), data.to(data.CSR, right))
 
 
 def _times(value: complex, operator: LinearOperator) -> LinearOperator:
@@ -120,7 +150,7 @@ def _expect(op: MatrixFree, state: Any) -> complex:
 
 def _probe(matrix: Any) -> NDArray:
     """The product with a fixed random vector, which tells operators apart."""
-    return _linear(matrix) @ np.random.default_rng(0).uniform(-1, 1, matrix.shape[1])
+    return _linear(matrix) @ probe(matrix.shape[1])
 
 
 def _iszero(matrix: MatrixFree, tol: float = -1) -> bool:
@@ -162,7 +192,7 @@ def _register() -> None:
     free, other = MatrixFree, data.Data
     data.to.add_conversions(
         [
-            (data.Dense, free, lambda matrix: data.Dense(matrix.to_array()), _RELUCTANCE),
+            (data.CSR, free, free.to_csr, _RELUCTANCE),
             (free, data.CSR, lambda matrix: free(_linear(matrix)), _RELUCTANCE),
         ]
     )
@@ -171,6 +201,12 @@ def _register() -> None:
         "add": [(*pair, free, _add) for pair in pairs],
         "sub": [(*pair, free, lambda left, right: _add(left, right, -1)) for pair in pairs],
         "matmul": [(*pair, other, _matmul) for pair in pairs],
+        "kron": [(*pair, data.CSR, _kron) for pair in pairs],
+        "kron_transpose": [
+            (*pair, data.CSR, lambda left, right: _kron(left.transpose(), right)) for pair in pairs
+        ],
+        "identity_like": [(free, lambda matrix: data.csr.identity(matrix.shape[0]))],
+        "zeros_like": [(free, lambda matrix: data.csr.zeros(*matrix.shape))],
         "isequal": [(*pair, _isequal) for pair in pairs],
         "mul": [(free, free, _mul)],
         "imul": [(free, free, _mul)],

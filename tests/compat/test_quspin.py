@@ -232,3 +232,73 @@ def test_a_drive_that_is_not_hermitian():
         H = from_quspin([], 2, dynamic=[[string, [[1, 0]], drive, [1]]])
         with pytest.raises(ValueError, match="not Hermitian"):
             H.evolve([1, 0, 0, 0], 0, 1.0)
+
+
+@pytest.mark.parametrize("labels", [{}, {"kblock": 1}, {"pzblock": 1}, {"Nup": [2, 3]}], ids=str)
+def test_sums_and_multiples_of_driven_hamiltonians(labels):
+    Z = from_quspin(xxz(6), 6, **labels)
+    D, E = (
+        from_quspin(ring(6, ("zz", 1)), 6, dynamic=[[*term, f, []]], pauli=pauli, **labels)
+        for term, f, pauli in zip(
+            ring(6, ("zz", 2), ("II", 1)), (np.cos, np.sin), (0, 1), strict=True
+        )
+    )
+    for combine in [
+        lambda z, d, e: d / 0.2 - z,
+        lambda z, d, e: z - np.float64(2) * d + (-e),
+        lambda z, d, e: sum([d, z, +e, d]),
+        lambda z, d, e: (d - d) + (0 - e) * 3,
+        lambda z, d, e: 0 - z + e,
+    ]:
+        expected = combine(*(H.toarray(0.3) for H in (Z, D, E)))
+        H = combine(Z, D, E)
+        assert_allclose(H.toarray(0.3), expected, atol=1e-12)
+        listed = H[0].toarray() + sum(f(0.3) * term.toarray() for term, f in H[1:])
+        assert_allclose(listed, expected, atol=1e-12)
+    with pytest.raises(ValueError, match="different bases"):
+        D + from_quspin(xxz(6), 6, Nup=1)
+
+
+@pytest.mark.parametrize(
+    ("basis", "static"),
+    [
+        (bases.spin_basis_1d(32, Nup=[0, 1, 2], pauli=0), xxz(32)),
+        (bases.spin_basis_1d(40, Nup=[2, 1], kblock=3), xxz(40)),
+        (bases.spin_basis_1d(30, Nup=[1, 2], kblock=2, pblock=-1), xxz(30)),
+        (bases.spin_basis_1d(20, Nup=range(3), S="1"), xxz(20)),
+        (bases.spin_basis_general(70, Nup=[0, 1], pauli=-1), xxz(70)),
+        (bases.spin_basis_general(6, Nup=[2, 4], z=(Z, 1)), xxz(6)),
+        (bases.spin_basis_1d(6, Nup=[0, 2, 4, 6], pauli=-1), ring(6, ("xy", 1), ("z", 0.2))),
+    ],
+)
+def test_a_list_of_fillings_costs_only_its_own_states(basis, static):
+    same_matrix(from_quspin(static, basis), theirs(static, basis))
+
+
+@pytest.mark.parametrize(
+    ("static", "labels"), [([["x", [[1, 0]]]], {}), ([["z", [[1, 0]]]], {"kblock": 0})]
+)
+def test_an_operator_that_leaves_a_list_of_fillings(static, labels):
+    with pytest.raises(ValueError, match="breaks"):
+        from_quspin(static, 30, Nup=[0, 1], **labels)
+
+
+@pytest.mark.parametrize("labels", [{"Nup": 3}, {}, {"pzblock": 1}, {"Nup": [1, 2]}], ids=str)
+@pytest.mark.parametrize("scale", [1, 1e-24])
+def test_a_forgotten_adjoint(labels, scale):
+    lists = ring(6, ("+-", scale), ("zz", scale))
+    for static, dynamic in (lists, []), (lists[1:], [[*lists[0], np.cos, []]]):
+        with pytest.raises(TypeError, match="not Hermitian"):
+            from_quspin(static, 6, dynamic=dynamic, check_herm=True, **labels)
+        H = from_quspin(static, 6, dynamic=dynamic, **labels)
+        for method in H.eigh, H.eigvalsh, H.eigsh, lambda H=H: H.evolve(np.ones(H.Ns), 0, 1):
+            with pytest.raises(ValueError, match="Hermitian"):
+                method()
+
+
+def test_dot_with_a_time_for_each_state():
+    basis, dynamic = bases.spin_basis_1d(3), [["x", [[1.0, 0]], np.cos, []]]
+    H, reference = from_quspin(xxz(3), basis, dynamic=dynamic), theirs(xxz(3), basis, dynamic)
+    states = np.random.default_rng(0).normal(size=(8, 8, 2))
+    for V, time in (states, 0.3), (states, [0.1, 0.2]), (states[0], [0.1, 0.2]):
+        assert_allclose(H.dot(V, time), reference.dot(V, time), atol=1e-12)

@@ -167,3 +167,48 @@ def test_kets_are_states(call):
 def test_density_matrices_are_states(call):
     rho = qutip.rand_dm([2] * 4, seed=0)
     assert_allclose(call(rho), call(rho.full()))
+
+
+def test_superoperators_stay_sparse():
+    H = fq.ising(7, 1.0)
+    jump = fq.SpinOperator(fq.sm(0), 7)
+    for build in [
+        lambda A, c: qutip.liouvillian(A, [c]),
+        lambda A, c: qutip.liouvillian(qutip.QobjEvo([2 * A + 1, [c + c.dag(), lambda t: t]]), [c])(
+            0.3
+        ),
+        lambda A, c: qutip.sprepost(A @ c, c.trans() ** 2 + A.conj()),
+        lambda A, c: qutip.tensor(qutip.qeye(3), A, qutip.sigmax()),
+    ]:
+        ours = build(to_qutip(H), to_qutip(jump))
+        assert ours.dtype is qutip.data.CSR
+        assert ours == build(stored(H), stored(jump))
+
+
+@pytest.mark.parametrize(
+    "H",
+    [
+        qutip.tensor(qutip.sigmax(), qutip.destroy(3)),
+        qutip.tensor(qutip.qeye(1), qutip.num(3), qutip.sigmaz()).to("dense"),
+        qutip.liouvillian(qutip.sigmax()),
+        qutip.enr_destroy([3, 3], 2)[0],
+        to_qutip(fq.ising(4, 1.0), [4, 4]),
+    ],
+)
+def test_dims_survive_the_round_trip(H):
+    ours = from_qutip(H)
+    assert to_qutip(ours) == H == to_qutip(H) == to_qutip(pickle.loads(pickle.dumps(ours)))
+    assert to_qutip(2 * ours + ours.H @ ours) == 2 * H + H.dag() @ H
+    assert [term[0].dims for term in to_qutip([(H.full(), np.sin), (ours, np.cos)])] == [H.dims] * 2
+
+
+def test_kets_take_the_dims_of_an_operator():
+    H, ket = qutip.tensor(qutip.sigmax(), qutip.num(3)), qutip.basis([2, 3], [1, 2])
+    assert to_qutip(from_qutip(ket), from_qutip(H)) == ket == to_qutip(ket)
+
+
+@pytest.mark.parametrize(("order", "area"), [(0, 0.45), (1, 0.5), (3, 0.5)])
+def test_sampled_coefficients(order, area):
+    times = np.linspace(0, 1, 11)
+    H = from_qutip([[qutip.sigmax(), times]], tlist=times, order=order)
+    assert abs(fq.evolve(H, [1, 0], [1]).state[0]) == pytest.approx(np.cos(area), abs=1e-8)

@@ -138,7 +138,7 @@ def test_non_hermitian_goes_to_scipy():
     assert_allclose(*(np.sort(solve(A, 2)[0]) for solve in (eigsh, sla.eigsh)), atol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:k >= N")
+@pytest.mark.filterwarnings("ignore:k >= N", "ignore:A is not symmetric")
 @pytest.mark.parametrize(
     ("A", "options"),
     [
