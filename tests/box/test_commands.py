@@ -19,7 +19,7 @@ def run(capsys):
     return run
 
 
-@pytest.mark.parametrize("interpolation", ["akima", "cubic"])
+@pytest.mark.parametrize("interpolation", ["monotone", "akima", "cubic"])
 def test_oscillator_from_a_spreadsheet(run, tmp_path, interpolation):
     rows = "".join(f"{2 * (x - 3) ** 2};{x}\r\n" for x in np.arange(9, -3.5, -0.5))
     table, out = tmp_path / "well.csv", tmp_path / "levels.npz"
@@ -53,6 +53,9 @@ def test_levels_that_depend_on_the_grid(run, tmp_path):
         ("0 1\n0 1\n", [], "at least two different x"),
         ("0 1\n1 2\n", ["--units", "nm", "K", "u"], "--units V must be one of"),
         ("0 1\n1 2\n", ["-k", 0], "--levels must be at least 1"),
+        ("0 1\n1 2\n", ["-k", 10**9], "--levels must be at most 10000"),
+        ("0 1\n1 2\n", ["--points", 10**30], "--points must be at most 10000000"),
+        ("0 1\n1 2\n", ["--points", 10**7, "-k", 10**4], "ask for fewer"),
         ("0 1\n1 2\n", ["--output", "levels.txt"], "must end in .npz"),
         (None, [], "No such file"),
     ],
@@ -85,3 +88,4 @@ def test_collapse_and_bad_options(run):
     status, _, errors = run(*RUBIDIUM, "--points", 31, "--scattering-length", -100)
     assert status == 2 and "collapses" in errors
     assert "--length takes one number, or three" in run(*RUBIDIUM, "--length", 1, 2)[2]
+    assert "--points must be at most 1000000000" in run(*RUBIDIUM, "--points", 10**8)[2]

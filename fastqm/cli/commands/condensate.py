@@ -10,6 +10,7 @@ from typing import Any
 from fastqm.cli import _figure
 
 _SQUEEZED = 1e-4  # the share of the peak density next to a wall from which the wall matters
+_MOST_POINTS = 1_000_000_000
 
 
 def register(subparsers: Any) -> None:
@@ -24,7 +25,13 @@ def register(subparsers: Any) -> None:
     add("--trap", type=float, nargs="+", required=True, metavar="HZ", help="1 or 3 frequencies")
     add("--mass", type=float, default=86.909187, help="in atomic mass units (default %(default)s)")
     add("--scattering-length", type=float, default=100.4, help="in Bohr radii (default 100.4)")
-    add("--points", type=int, nargs="+", default=[63], help="per axis, 1 or 3 numbers (default 63)")
+    add(
+        "--points",
+        type=int,
+        nargs="+",
+        default=[63],
+        help=f"per axis, 1 or 3 numbers (default 63, at most {_MOST_POINTS} in all)",
+    )
     add("--length", type=float, nargs="+", metavar="UM", help="of the box (default: to suit)")
     add("--output", metavar="FILE.npz", help="save the results, the grid and the state")
     add("--json", action="store_true", help="print one JSON object")
@@ -33,14 +40,16 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import _files, _text
+    from fastqm import _checks, _files, _text
     from fastqm.box import Box, condensate, trap
 
     out = None if args.output is None else _files.writable("--output", args.output, (".npz",))
     picture = _figure.target(args.plot)
+    points = [_checks.integer("--points", n, minimum=1) for n in _three("--points", args.points)]
+    _checks.integer("the product of --points", math.prod(points), maximum=_MOST_POINTS)
     gas = trap(args.mass, _three("--trap", args.trap), args.scattering_length, args.atoms)
     lengths = _three("--length", args.length) if args.length else _roomy_lengths(gas)
-    box = Box(_three("--points", args.points), lengths, centered=True)
+    box = Box(points, lengths, centered=True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = condensate(box, gas.potential, gas.kappa, mass=gas.mass)

@@ -21,6 +21,7 @@ _ENERGIES = {
 }
 _MASSES = {"u": (1, "atomic mass constant"), "electron": (1, "electron mass")}
 _COLUMN_NAMES = {"x", "z", "r", "position", "distance"}, {"v", "u", "e", "potential", "energy"}
+_MOST_POINTS, _MOST_LEVELS = 10_000_000, 10_000
 
 
 def register(subparsers: Any) -> None:
@@ -32,16 +33,22 @@ def register(subparsers: Any) -> None:
     )
     add = parser.add_argument
     add("file", help="a text file with rows of x and V")
-    add("-k", "--levels", type=int, default=6, help="how many levels (default 6)")
-    add("--points", type=int, default=2047, help="of the grid (default 2047)")
+    add("-k", "--levels", type=int, default=6, help=f"how many (default 6, at most {_MOST_LEVELS})")
+    add(
+        "--points",
+        type=int,
+        default=2047,
+        help=f"of the grid (default 2047, at most {_MOST_POINTS})",
+    )
     add("--mass", type=float, default=1.0, help="of the particle (default 1)")
     units = "; ".join(", ".join(known) for known in (_LENGTHS, _ENERGIES, _MASSES))
     add("--units", nargs=3, metavar=("X", "V", "MASS"), help=f"one from each group: {units}")
     add(
         "--interpolation",
-        choices=("akima", "cubic", "linear"),
-        default="akima",
-        help="between the rows; cubic suits smooth potentials but rings at steps (default akima)",
+        choices=("monotone", "akima", "cubic", "linear"),
+        default="monotone",
+        help="between the rows. The default, monotone, stays between neighbouring values; cubic "
+        "suits smooth potentials but rings at steps",
     )
     add("--decimal-comma", action="store_true", help="read 1,234 as 1.234")
     add("--output", metavar="FILE.npz", help="save the results, the grid and the states")
@@ -51,23 +58,17 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import Box, _checks, _files, _text, eigensolve, particle, plot
+    from fastqm import _checks, _files, _text, plot
+    from fastqm.box._table_levels import table_levels
 
     out = None if args.output is None else _files.writable("--output", args.output, (".npz",))
     picture = _figure.target(args.plot, args.file)
-    k = _checks.integer("--levels", args.levels, minimum=1)
-    points = _checks.integer("--points", args.points, minimum=2 * k)
+    k = _checks.integer("--levels", args.levels, 1, _MOST_LEVELS)
+    points = _checks.integer("--points", args.points, 2 * k, _MOST_POINTS)
     mass = _checks.positive("--mass", args.mass) * _mass_scale(args.units)
     x, values = _read(args.file, args.decimal_comma)
-    potential = _interpolate(x, values, args.interpolation)
-
-    def solve(n: int) -> tuple[Any, Any]:
-        box = Box(n, x[-1] - x[0])
-        grid = x[0] + box.axes[0]
-        return grid, eigensolve(particle(box, potential(grid), mass=mass), k)
-
-    (grid, result), (_, coarse) = solve(points), solve(points // 2)
-    errors = abs(result.energies - coarse.energies)
+    found = table_levels(x, values, k, points, mass, args.interpolation)
+    result, errors = found.result, found.grid_errors
     report = {
         "energies": result.energies,
         "grid_errors": errors,
@@ -76,8 +77,8 @@ def run(args: argparse.Namespace) -> None:
         "walls": [x[0], x[-1]],
         "units": args.units,
     }
-    if errors.max() > 0.01 * (result.energies[-1] - min(values)):
-        print("fastqm: warning: the levels depend on the grid; raise --points", file=sys.stderr)
+    for doubt in found.doubts:
+        print("fastqm: warning:", doubt, file=sys.stderr)
     if args.json:
         print(_files.to_json(report))
     else:
@@ -86,11 +87,11 @@ def run(args: argparse.Namespace) -> None:
         print(_text.table(header, rows))
         print(f"{points} points between walls at {x[0]:g} and {x[-1]:g}")
     if out:
-        arrays = {"x": grid, "potential": potential(grid), "states": result.states}
+        arrays = {"x": found.x, "potential": found.potential, "states": result.states}
         _files.save_npz(out, "fastqm levels", 1, report | arrays)
     if picture:
         with _figure.drawing(picture, Path(args.file).name) as ax:
-            plot.levels(result, Box(points, x[-1] - x[0]), potential(grid), offset=x[0], ax=ax)
+            plot.levels(result, found.box, found.potential, offset=x[0], ax=ax)
             if args.units:
                 ax.set(xlabel=f"$x$ / {args.units[0]}", ylabel=f"energy / {args.units[1]}")
 
@@ -109,16 +110,6 @@ def _read(file: str, decimal_comma: bool) -> tuple[list[float], list[float]]:
     if len(table) < 2:
         raise ValueError(f"'{file}' needs at least two different x, one for each wall")
     return list(table), list(table.values())
-
-
-def _interpolate(x: list[float], values: list[float], kind: str) -> Any:
-    from scipy import interpolate
-
-    if kind == "linear" or len(x) == 2:
-        return interpolate.make_interp_spline(x, values, k=1)
-    if kind == "cubic":
-        return interpolate.CubicSpline(x, values)
-    return interpolate.Akima1DInterpolator(x, values)
 
 
 def _mass_scale(units: list[str] | None) -> float:
