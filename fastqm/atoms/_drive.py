@@ -1,5 +1,6 @@
 """An atom in an oscillating field: H = H0 + (T exp(-i w t) + T^dagger exp(i w t)) / 2."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
-from fastqm.atoms._levels import Label, Levels, find
+from fastqm import _checks, _memory, _text
+from fastqm.atoms._levels import Label, Levels, find, label_text
 
 HBAR = 1 / (2 * math.pi)  # MHz microseconds
+_SHOWN = 6  # transitions in the summary of a drive
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,14 @@ class Transition:
         offsets, modes = self._dressed()
         turning = (modes.conj().T @ psi * np.exp(-1j * offsets * t / HBAR)) @ modes.T
         return turning * np.exp(-1j * (self.energies[0] - np.array([0, self.frequency])) * t / HBAR)
+
+    def __repr__(self) -> str:
+        upper, lower = map(label_text, self.labels)
+        return (
+            f"Transition {lower} to {upper} driven at {self.frequency:.10g} MHz: detuning "
+            f"{self.detuning:.6g} rad/us, Rabi frequency {self.rabi_frequency:.6g} rad/us, "
+            f"period {self.period:.6g} us"
+        )
 
     def _dressed(self) -> tuple[NDArray, NDArray]:
         half = self.element / 2
@@ -151,6 +161,26 @@ class DrivenAtom:
         whole = (turns * (modes.conj().T @ psi)) @ modes.T
         parts = (whole[:, [level]] * column(level, rests, tol)[places] for level in range(psi.size))
         return np.asarray(sum(parts))
+
+    def __repr__(self) -> str:
+        labels, faint = self.levels.labels, 1e-12 * abs(self.coupling).max()
+        title = (
+            f"{len(labels)} levels at {self.levels.fields:g} G, driven at {self.frequency:.10g} MHz"
+        )
+        pairs = (self.transition(*pair) for pair in itertools.combinations(labels, 2))
+        coupled = [pair for pair in pairs if abs(pair.element) > faint]
+        if not coupled:
+            return f"{title}; no two of them are coupled"
+        rows = [
+            (
+                *map(label_text, pair.labels[::-1]),
+                f"{pair.detuning:.6g}",
+                f"{pair.rabi_frequency:.6g}",
+            )
+            for pair in sorted(coupled, key=lambda pair: abs(pair.detuning))[:_SHOWN]
+        ]
+        header = "lower", "upper", "detuning/(rad/us)", "Rabi/(rad/us)"
+        return f"{title}; the transitions nearest to resonance:\n{_text.table(header, rows)}"
 
 
 def _state(labels: tuple[Label, ...], start: Any) -> NDArray:

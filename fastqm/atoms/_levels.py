@@ -1,11 +1,12 @@
 """Hyperfine levels that keep their (F, M) label at any field."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
 
-from fastqm import _checks
+from fastqm import _checks, _text
 
 Label = tuple[float, float]
 
@@ -34,6 +35,28 @@ class Levels:
 
     def __getitem__(self, label: Label) -> Any:
         return self.energies[..., self.index(label)][()]
+
+    def __repr__(self) -> str:
+        names = [label_text(label) for label in self.labels]
+        if self.fields.size == 0:
+            return f"{len(names)} levels at no field"
+        if self.fields.size == 1:
+            slopes = self.slopes.ravel().round(6) + 0.0
+            title, header = f"at {self.fields.item():g} G", ["energy/MHz", "slope/(MHz/G)"]
+            columns = [self.energies.ravel(), slopes]
+        else:
+            ends = self.fields.argmin(), self.fields.argmax()
+            low, high = (f"{self.fields.flat[end]:g} G" for end in ends)
+            title = f"at {self.fields.size} fields from {low} to {high}"
+            header = [f"MHz at {low}", f"MHz at {high}"]
+            columns = [self.energies.reshape(-1, len(names))[end] for end in ends]
+        rows = [(name, f"{a:.6f}", f"{b:.6f}") for name, a, b in zip(names, *columns, strict=True)]
+        return f"{len(names)} levels {title}\n{_text.table(['(F, M)', *header], rows)}"
+
+
+def label_text(label: Label) -> str:
+    """Such as (3/2, -1/2)."""
+    return f"({Fraction(label[0])}, {Fraction(label[1])})"
 
 
 def find(labels: tuple[Label, ...], name: str, label: Any) -> int:

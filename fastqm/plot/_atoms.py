@@ -1,12 +1,10 @@
 """Breit-Rabi diagrams."""
 
-from fractions import Fraction
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-from fastqm.atoms._levels import Levels
+from fastqm.atoms._levels import Levels, label_text
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import Axes
 
@@ -30,7 +28,7 @@ def breit_rabi(levels: Levels, *, ax: "Axes | None" = None) -> Axes:
     ax = _canvas.labelled(ax, "field / G", "energy / MHz")
     for (f, m), curve, height in zip(levels.labels, energies.T, heights, strict=True):
         colour = "C0" if f == levels.labels[0][0] else "C3"
-        name = f"({Fraction(f)}, {Fraction(m)})"
+        name = label_text((f, m))
         ax.plot(fields, curve, color=colour, label=name)
         ax.annotate(
             name,

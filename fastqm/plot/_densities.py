@@ -16,6 +16,7 @@ from fastqm.plot._canvas import COORDINATES, Axes
 
 _DENSITY = r"$|\psi|^2$"
 _DASHES = "-", "--", ":"  # so that the equal cuts of a round trap all stay visible
+_SLENDER = 5  # the ratio of two lengths beyond which the shorter is magnified
 
 
 def spacetime(
@@ -31,7 +32,8 @@ def spacetime(
     """The density along one `axis` of the box, integrated over the others, with time across.
 
     `result` comes from `split_step(..., every=...)`, or from `evolve` in the position basis of
-    `box`. The colours run from 0 to `limit`, by default the largest density.
+    `box` (which that of `rashba` is not). The colours run from 0 to `limit`, by default the largest
+    density.
 
     >>> import fastqm as fq
     >>> box = fq.Box(127, 20)
@@ -69,9 +71,11 @@ def density(
     colorbar: bool = True,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """A map of |psi|^2, to scale. A 3D state is integrated along `axis`, as a camera sees it.
+    """A map of |psi|^2. A 3D state is integrated along `axis`, as a camera sees it.
 
-    The colours run from 0 to `limit`, by default the largest density. A 1D state gives a curve.
+    It is to scale unless one side is over five times the other. The colours run from 0 to `limit`,
+    by default the largest density. A 1D state gives a curve. The state must be in the position
+    basis, so one of `rashba` needs `box.transform` first.
 
     >>> import fastqm as fq
     >>> box = fq.Box((40, 30), (8, 6), centered=True)
@@ -88,7 +92,7 @@ def density(
     image = _canvas.heat_map(
         ax, box.axes[across], box.axes[up], values, cmap=cmap, vmin=0, vmax=limit
     )
-    ax.set_aspect("equal")
+    keep_scale(ax, box.lengths[across], box.lengths[up])
     if colorbar:
         _canvas.add_colorbar(ax, image, "column density" if hidden else _DENSITY)
     return ax
@@ -104,7 +108,9 @@ def cuts(
 ) -> Axes:
     """|psi|^2 along each axis, through the densest grid point or the one nearest to `through`.
 
-    A result of `fastqm.thomas_fermi` is drawn in grey along the same lines.
+    A result of `fastqm.thomas_fermi` is drawn in grey along the same lines. An axis under a fifth
+    of the longest is magnified, by a factor that the legend gives. The state must be in the
+    position basis, so one of `rashba` needs `box.transform` first.
 
     >>> import fastqm as fq
     >>> box = fq.Box(127, 16, centered=True)
@@ -125,16 +131,32 @@ def cuts(
     for axis, x in enumerate(box.axes):
         line: tuple[Any, ...] = (*index[:axis], slice(None), *index[axis + 1 :])
         label = f"along {COORDINATES[axis]}" if box.ndim > 1 else None
-        ax.plot(x, values[line], linestyle=_DASHES[axis], linewidth=2, label=label)
+        if (zoom := _magnification(max(box.lengths) / box.lengths[axis])) > 1:
+            label = rf"{label}, magnified {zoom:g}$\times$"
+        ax.plot(zoom * x, values[line], linestyle=_DASHES[axis], linewidth=2, label=label)
         if thomas_fermi is not None:
             points = (grid[part] for grid, part in zip(box.axes, line, strict=True))
             label = "Thomas-Fermi" if axis == box.ndim - 1 else None
             parabola = thomas_fermi.density(*points)
-            ax.plot(x, parabola, color="0.6", linewidth=0.8, zorder=1, label=label)
+            ax.plot(zoom * x, parabola, color="0.6", linewidth=0.8, zorder=1, label=label)
     if box.ndim > 1 or thomas_fermi is not None:
         _canvas.add_legend(ax)
     ax.margins(x=0)
     return ax
+
+
+def keep_scale(ax: Axes, width: float, height: float) -> None:
+    """Draw a map to scale, unless that would leave only a sliver."""
+    if max(width / height, height / width) <= _SLENDER:
+        ax.set_aspect("equal")
+
+
+def _magnification(ratio: float) -> float:
+    """The largest of 1, 2, 5, 10, 20, ... that does not exceed a ratio of lengths."""
+    if ratio <= _SLENDER:
+        return 1
+    decade = 10 ** int(np.log10(ratio))
+    return max(digit * decade for digit in (1, 2, 5) if digit * decade <= ratio)
 
 
 def _axis(box: Box, axis: int) -> int:

@@ -105,3 +105,14 @@ def test_far_detuned_shifts():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_printing_gives_a_summary():
+    rb = fq.atom("Rb87")
+    driven = rb.drive(3.22895, (0.1, 0, 0), 6827.9)
+    assert str(driven).splitlines()[2].split()[:4] == ["(1,", "-1)", "(2,", "-2)"]
+    assert "period 8.23" in str(driven.transition((2, -2), (1, -1)))
+    assert "no two of them are coupled" in str(rb.drive(1, (0, 0, 0), 1))
+    assert str(rb.levels(0)).splitlines()[-1].split()[:3] == ["(2,", "-2)", "2563.005979"]
+    assert "at 6 fields from 0 G to 5 G" in str(rb.levels(np.arange(6).reshape(2, 3)))
+    assert "(1/2, -1/2)" in repr(fq.atom("electron").levels([1]))

@@ -136,3 +136,12 @@ def test_bad_input_is_named_and_opens_no_figure(pyplot):
         with pytest.raises((ValueError, TypeError), match=message):
             call()
     assert not pyplot.get_fignums()
+
+
+def test_a_cigar_is_magnified_across():
+    box = fq.Box((31, 15, 15), (500, 4, 4), centered=True)
+    cigar = box.gaussian(0, (50, 0.5, 0.5))
+    assert fq.plot.density(cigar, box).get_aspect() == "auto"
+    along, across, _ = fq.plot.cuts(cigar, box).lines
+    assert np.ptp(across.get_xdata()) > np.ptp(along.get_xdata()) / 2
+    assert "magnified 100" in across.get_label()
