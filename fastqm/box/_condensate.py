@@ -12,6 +12,7 @@ from fastqm._errors import ConvergenceError
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, on_grid, sample
 from fastqm.box._mean_field import MeanField, normalise
+from fastqm.box._modes import buffer_bytes
 from fastqm.box._resolution import CROWDED, HighModes
 
 _RELATIVE = 1e-11  # the default residual, in units of the cloud's energy
@@ -84,11 +85,13 @@ def condensate(
     """
     check_box(box)
     kappa = _checks.real("kappa", kappa)
-    kinetic = [box.kinetic_energies(axis, mass=mass, hbar=hbar) for axis in range(box.ndim)]
     tol = None if tol is None else _checks.positive("tol", tol)
     dbeta = None if dbeta is None else _checks.positive("dbeta", dbeta)
     max_steps = _checks.integer("max_steps", max_steps, minimum=1)
-    _memory.require(24 * 8 * box.size, f"a condensate in {box!r}", "use fewer points")
+    _memory.require(
+        24 * 8 * box.size + buffer_bytes(box.shape), f"a condensate in {box!r}", "use fewer points"
+    )
+    kinetic = [box.kinetic_energies(axis, mass=mass, hbar=hbar) for axis in range(box.ndim)]
     values = sample("potential", potential, box)
     bottom = float(values.min())
     problem = MeanField(box, kinetic, (values - bottom).ravel(), kappa / box.cell)

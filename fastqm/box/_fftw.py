@@ -1,4 +1,7 @@
-"""Batches of complex FFTs on FFTW, with bounded planning time and wisdom kept between runs."""
+"""Batches of complex FFTs on FFTW, with bounded planning time and wisdom kept between runs.
+
+pyFFTW has no wheel for some platforms. Without it, the same batches run on `scipy.fft`.
+"""
 
 import contextlib
 import functools
@@ -12,10 +15,15 @@ from pathlib import Path
 
 import numpy as np
 import platformdirs
-import pyfftw
+from numpy.typing import NDArray
 
 from fastqm import _files, _memory
 from fastqm._vectors import reals
+
+try:
+    import pyfftw
+except ImportError:
+    pyfftw = None
 
 _WORTH_TUNING = 2e8  # elements transformed, about half a second of work
 _PLANNING_SECONDS = 0.3
@@ -48,6 +56,10 @@ class Batch:
         self.source, self.result = reals(source), reals(result)
         self._arrays = source[:, :length], result[:, :length]
         self._until_tuning = math.inf
+        if pyfftw is None:
+            self.source[:] = self.result[:] = 0
+            self.execute = functools.partial(_scipy_fft, *self._arrays)
+            return
         _load_once(wisdom_file())
         try:
             self._plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
@@ -70,6 +82,12 @@ class Batch:
             plan = pyfftw.FFTW(*self._arrays, flags=flags, planning_timelimit=_PLANNING_SECONDS)
             self.execute = plan.execute
         self.source[:] = self.result[:] = 0
+
+
+def _scipy_fft(source: NDArray, result: NDArray) -> None:
+    import scipy.fft
+
+    result[...] = scipy.fft.fft(source, overwrite_x=True, workers=1)
 
 
 def batch_rows(lines: int, length: int, dtype: np.dtype) -> int:

@@ -20,6 +20,9 @@ class Box:
     A state is the array v_j = psi(x_j) sqrt(cell), shaped like the grid or flat, so that
     sum |v|^2 = 1. Its components in the modes sqrt(2 / a) sin(m pi x / a) are `transform(v)`.
 
+    The methods that read a state expect it in the position basis and cannot tell if it is not. Pass
+    a state of `rashba`, or of `particle(..., basis="momentum")`, through `transform` first.
+
     >>> box = Box((3, 4), (2.0, 1.0), centered=True)
     >>> box.shape, box.spacing, box.axes[0].tolist()
     ((3, 4), (0.5, 0.2), [-0.5, 0.0, 0.5])
@@ -123,16 +126,22 @@ class Box:
     def wavefunction(self, state: ArrayLike, *points: ArrayLike) -> NDArray:
         """psi(x, ...) from the sine series, at coordinates that broadcast; zero outside the box.
 
-        A state with spin adds a last axis to the result.
+        A state with spin adds a last axis to the result. One of `rashba` is in the momentum basis:
+        `transform` it first.
         """
         return _states.wavefunction(self, state, points)
 
     def density(self, state: ArrayLike) -> NDArray:
-        """|psi|^2 at the grid points, summed over spin."""
+        """|psi|^2 at the grid points, summed over spin.
+
+        A state of `rashba` is in the momentum basis: `transform` it first, or use `H.density`.
+        """
         return _states.probabilities(self, state) / self.cell
 
     def average(self, state: ArrayLike, function: Field) -> float:
         """<psi| f(x, ...) |psi> / <psi|psi> for an array on the grid or a function.
+
+        A state of `rashba` is in the momentum basis: `transform` it first.
 
         >>> box = Box(99, 10.0)
         >>> round(box.average(box.gaussian(4, 0.5), lambda x: x**2), 9)
@@ -141,7 +150,10 @@ class Box:
         return _states.average(self, state, function)
 
     def moments(self, state: ArrayLike) -> tuple[NDArray, NDArray]:
-        """The mean position and the rms width about it, each with one entry per axis."""
+        """The mean position and the rms width about it, each with one entry per axis.
+
+        A state of `rashba` is in the momentum basis: `transform` it first.
+        """
         return _states.moments(self, state)
 
     def position_matrix(self, axis: int = 0, *, basis: str = "momentum") -> NDArray:

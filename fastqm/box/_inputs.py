@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks
+from fastqm.box._functions import evaluate
 
 if TYPE_CHECKING:
     from fastqm.box._grid import Box
 
 Field = ArrayLike | Callable[..., Any]
-"""Values on the grid, or a function of the broadcast coordinates that gives them."""
+"""Values on the grid, or a function of the coordinates that gives them."""
 
 
 def sample(
@@ -23,9 +24,7 @@ def sample(
     The result may be a view of the caller's array: copy it to keep it.
     """
     if callable(field):
-        field = field(*box.coordinates, *extra)
-        if field is None:
-            raise TypeError(f"{name} must return its values on the grid, but it returned None")
+        field = evaluate(name, field, box.coordinates, *extra)
     values = _checks.array(name, 0.0 if field is None else field)
     if values.dtype.kind == "c" and not complex_ok:
         if values.imag.any():
@@ -55,7 +54,7 @@ def components(field: Any, box: Any, levels: int) -> list[Any]:
     if levels == 1:
         raise ValueError("field acts on a spin, but spin is 0; pass spin=0.5 or higher")
     if callable(field):
-        field = field(*box.coordinates)
+        field = evaluate("field", field, box.coordinates)
     if isinstance(field, np.ndarray) and field.shape == (*box.shape, 3) != (3, *box.shape):
         field = np.moveaxis(field, -1, 0)
     parts = list(field) if np.iterable(field) else [field]

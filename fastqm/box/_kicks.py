@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastqm import _memory
 from fastqm._vectors import reals
 from fastqm.angular import spin_matrices
+from fastqm.box._functions import evaluate
 from fastqm.box._grid import Box
 from fastqm.box._inputs import sample
 from fastqm.box._pool import Pool
@@ -28,20 +29,18 @@ def landscape(values: NDArray) -> Landscape:
 def driven(box: Box, static: Landscape, drive: Callable[..., Any]) -> Callable[[float], Landscape]:
     """The potential plus the drive as a function of time. Each call overwrites the last result."""
     coordinates, base = box.coordinates, static[0].reshape(box.shape)
-    for axis in coordinates:
-        axis.flags.writeable = False
     total = _memory.empty(box.shape, float)
     flat = total.reshape(-1)
     shapes = {(), *itertools.product(*((1, n) for n in box.shape))}
 
     def at(time: float) -> Landscape:
-        values = drive(*coordinates, time)
+        values = evaluate("drive", drive, coordinates, time)
         # The usual case needs no checks here: a NaN shows in the state.
         plain = isinstance(values, np.ndarray) and values.shape in shapes and values.dtype == float
         if plain or isinstance(values, float):
             np.add(base, values, out=total)
             return flat, static[1]
-        values = sample("drive", lambda *_: values, box, complex_ok=True)
+        values = sample("drive", values, box, complex_ok=True)
         np.add(base, values.real, out=total)
         if values.dtype.kind != "c":
             return flat, static[1]

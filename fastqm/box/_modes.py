@@ -96,3 +96,8 @@ class Modes:
         parallel(first_axis, self._batches, grain=self._batch_grain)
         if then or len(self.axes) > 1:
             parallel(other_axes, self._shape[0], grain=self._slab_grain)
+
+
+def buffer_bytes(shape: tuple[int, ...]) -> int:
+    """At most what the FFT buffers, plans and factors take. Only a very long axis matters."""
+    return 300 * sum(shape)

@@ -41,7 +41,11 @@ class _Nodes:
 class MomentumParticle(_Foreign):
     """T + V + field . S between the lowest n sine modes. Its levels are upper bounds."""
 
-    def __init__(self, box: Box, kinetic: NDArray, levels: int, potential: Any, field: Any) -> None:
+    representation = "momentum"
+
+    def __init__(
+        self, box: Box, kinetic: NDArray, hbar: float, levels: int, potential: Any, field: Any
+    ) -> None:
         size = box.size * levels
         way_out = 'use the matrix-free basis="position"'
         _memory.require(48 * size**2, f"a dense {size} x {size} matrix", way_out)
@@ -61,8 +65,8 @@ class MomentumParticle(_Foreign):
             if values.any():
                 matrix = matrix + np.kron(nodes.matrix(values), spin)
         super().__init__("H", matrix)
-        self.box, self._hermitian = box, True
-        self._twin = Particle(box, [kinetic], levels, on_grid[0], on_grid[1:] or None)
+        self.box, self.hbar, self._hermitian = box, hbar, True
+        self._twin = Particle(box, [kinetic], hbar, levels, on_grid[0], on_grid[1:] or None)
 
     def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
         on_grid, transform = self._twin._preconditioner(), self._twin._transform

@@ -15,7 +15,7 @@ from fastqm.angular import _matrices
 from fastqm.box import _sine
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample, sample_vector
-from fastqm.box._modes import Modes
+from fastqm.box._modes import Modes, buffer_bytes
 from fastqm.solvers._kinetic import kinetic_preconditioner
 
 
@@ -36,7 +36,8 @@ def particle(
         field: Three components, each a number or like `potential`; or a function that returns
             all three. S is the dimensionless spin, so the field is an energy.
         basis: "position" is matrix-free, with the potential diagonal on the grid. "momentum", in
-            one dimension, is a dense matrix with the exact elements of functions between the modes.
+            one dimension, is a dense matrix with the exact elements of functions between the modes;
+            `box.transform` takes its states to the grid, where the other calls expect them.
 
     >>> import fastqm as fq
     >>> H = fq.particle(fq.Box(100, 16, centered=True), lambda x: x**2 / 2)
@@ -49,25 +50,30 @@ def particle(
     if _checks.choice("basis", basis, ("position", "momentum")) == "momentum":
         from fastqm.box._momentum import MomentumParticle
 
-        return MomentumParticle(check_box(box, 1), kinetic[0], levels, potential, field)
+        return MomentumParticle(
+            check_box(box, 1), kinetic[0], float(hbar), levels, potential, field
+        )
     needed = 8 * box.size * (2 if field is None else 8)
     _memory.require(needed, f"a particle in {box!r}", "use fewer points")
     values = sample("potential", potential, box)
-    return Particle(box, kinetic, levels, values, sample_vector(field, box, levels))
+    return Particle(box, kinetic, float(hbar), levels, values, sample_vector(field, box, levels))
 
 
 class Particle(Operator):
     """T + V + field . S in the position basis."""
 
+    representation = "position"
+
     def __init__(
         self,
         box: Box,
         kinetic: list[NDArray],
+        hbar: float,
         levels: int,
         potential: NDArray,
         field: list[NDArray] | None = None,
     ) -> None:
-        self.box, self._kinetic, self._levels = box, kinetic, levels
+        self.box, self._kinetic, self.hbar, self._levels = box, kinetic, hbar, levels
         self._potential = potential.reshape(-1, 1).copy()
         self._along = self._across = None  # Bz, and (Bx - i By) / 2, which multiplies S+
         if field is not None:
@@ -87,7 +93,7 @@ class Particle(Operator):
             matrix += scipy.sparse.diags_array([band, band.conj()], offsets=[1, -1])
         for axis, energies in enumerate(self._kinetic):
             before, after = map(scipy.sparse.eye_array, _around(shape, axis))
-            inner = scipy.sparse.kron(_kinetic_matrix(energies), after, "coo")
+            inner = scipy.sparse.kron(_sine.on_points(energies), after, "coo")
             matrix += scipy.sparse.kron(before, inner, "csr")
         return scipy.sparse.csr_array(matrix)
 
@@ -95,7 +101,7 @@ class Particle(Operator):
         if self._levels > 1 or self.box.ndim > 1:
             return super().to_dense()
         self._require_dense()
-        matrix = _kinetic_matrix(self._kinetic[0])
+        matrix = _sine.on_points(self._kinetic[0])
         matrix[np.diag_indices_from(matrix)] += self._potential[:, 0]
         return matrix
 
@@ -108,6 +114,10 @@ class Particle(Operator):
         modes, weights = self._engine(x.dtype)
         modes.add(x if x.flags.writeable else x.copy(), result.reshape(-1), weights)
         return result
+
+    def _workspace(self) -> int:
+        buffers = 0 if self._engines else buffer_bytes(self.box.shape)
+        return super()._workspace() + buffers
 
     def _engine(self, dtype: np.dtype) -> tuple[Modes, list[NDArray]]:
         if dtype not in self._engines:
@@ -138,13 +148,6 @@ class Particle(Operator):
             np.repeat(floor, self._levels),
             self._transform,
         )
-
-
-def _kinetic_matrix(energies: NDArray) -> NDArray:
-    """X diag(energies) X."""
-    n = energies.size
-    spectrum = np.concatenate(([0], energies, [0]))
-    return _sine.from_cosines(np.fft.irfft(spectrum, 2 * n + 2), n)
 
 
 def _around(shape: tuple[int, ...], axis: int) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastqm import _checks, _memory, _progress
-from fastqm._vectors import reals
+from fastqm._vectors import dot, reals
 from fastqm.angular import _matrices
 from fastqm.box import _kicks
 from fastqm.box._grid import Box, check_box
@@ -18,6 +18,7 @@ from fastqm.box._kicks import Landscape
 from fastqm.box._modes import Modes
 from fastqm.box._resolution import HighModes
 from fastqm.box._trajectory import Log, Trajectory
+from fastqm.box._warn import warn
 from fastqm_kernels.threads import parallel
 
 # The fractions of a step that second-order steps take. Suzuki's five never leave the step's span
@@ -25,6 +26,7 @@ from fastqm_kernels.threads import parallel
 _P = 1 / (4 - 4 ** (1 / 3))
 _FRACTIONS = {2: (1.0,), 4: (_P, _P, 1 - 4 * _P, _P, _P)}
 _STRONGEST_ABSORBER = 10  # |Im V| dt / hbar that the backward fraction of order 4 can bear
+_NORM_SLACK = 0.1  # how far sum |psi|^2 may be from 1 before a mean field earns a warning
 
 Stage = tuple[float, Landscape, float]
 """A drift for this time over hbar (none if zero), then a kick by this potential for that one."""
@@ -106,6 +108,11 @@ class Propagator:
         state.reshape(*self._box.shape, -1)[...] = on_grid("psi", given, self._box, self._levels)
         if not state.any():
             raise ValueError("psi is zero; start from a state such as box.gaussian(center, width)")
+        if self._kicks.coupling and abs((norm := dot(state, state)) - 1) > _NORM_SLACK:
+            warn(
+                f"psi has the norm sum |psi|^2 = {norm:.4g}, not 1, so kappa acts {norm:.4g} times "
+                "as strongly; divide psi by numpy.linalg.norm(psi), and count the atoms in kappa"
+            )
         log = Log(self._box, state.reshape(given.shape), len(early) + 1, observables, keep_states)
         stops = [*early, steps]
         potential_at = None

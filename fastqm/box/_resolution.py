@@ -1,14 +1,12 @@
 """Noticing that a state has outgrown its grid."""
 
-import sys
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm import _vectors
 from fastqm.box._grid import Box
 from fastqm.box._modes import Modes
+from fastqm.box._warn import warn
 
 CROWDED = 1e-3
 """The share of the norm in the highest modes from which results are not to be trusted."""
@@ -30,12 +28,8 @@ class HighModes:
     def warn_if_crowded(self, share: float, subject: str) -> bool:
         if share <= CROWDED:
             return False
-        level, frame = 1, sys._getframe()
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith("fastqm."):
-            level, frame = level + 1, frame.f_back
-        message = (
+        warn(
             f"{subject} has {share:.1%} of its norm in the highest modes of {self._box!r}, so the "
             "result is unreliable; refine the grid (more points or a shorter box)"
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=level)
         return True

@@ -53,8 +53,29 @@ def kinetic_energies(n: int, length: float, mass: float, hbar: float) -> NDArray
 
 def from_cosines(c: NDArray, n: int) -> NDArray:
     """The matrix c[|m - m'|] - c[m + m'], since 2 sin a sin b = cos(a - b) - cos(a + b)."""
+    differences, sums = _diagonals(c, n)
+    return differences - sums
+
+
+def on_points(factors: NDArray) -> NDArray:
+    """X diag(factors) X, for real factors."""
+    return from_cosines(_cosines(factors), factors.size)
+
+
+def trace_with(factors: NDArray, matrix: NDArray) -> float:
+    """The trace of `on_points(factors) @ matrix`, with no temporary matrix."""
+    differences, sums = _diagonals(_cosines(factors), factors.size)
+    return float(np.einsum("ij,ij", differences, matrix) - np.einsum("ij,ij", sums, matrix))
+
+
+def _cosines(factors: NDArray) -> NDArray:
+    return np.fft.irfft(np.concatenate(([0], factors, [0])), 2 * factors.size + 2)
+
+
+def _diagonals(c: NDArray, n: int) -> tuple[NDArray, NDArray]:
+    """The matrices c[|m - m'|] and c[m + m'], as views."""
     windows = np.lib.stride_tricks.sliding_window_view
-    return windows(np.concatenate((c[n - 1 : 0 : -1], c[:n])), n)[::-1] - windows(c[2:], n)[:n]
+    return windows(np.concatenate((c[n - 1 : 0 : -1], c[:n])), n)[::-1], windows(c[2:], n)[:n]
 
 
 def position(n: int, length: float, middle: float) -> NDArray:

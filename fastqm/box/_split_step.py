@@ -37,7 +37,9 @@ def split_step(
 
     Args:
         psi: The state at the time `start`, flat or shaped `(*box.shape)`, with a last axis for any
-            spin. It is not rescaled: `kappa` has its usual meaning if sum |psi|^2 = 1.
+            spin. It is not rescaled: `kappa` has its usual meaning if sum |psi|^2 = 1, and
+            a norm far from that earns a warning. It is in the position basis, so a state of
+            `rashba` needs `box.transform` first.
         potential: An array on the grid or a function V(x, ...). Where its imaginary part is
             negative it absorbs.
         drive: A function drive(x, ..., t) that is added to the potential.

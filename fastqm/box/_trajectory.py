@@ -88,4 +88,11 @@ class Log:
         if operator.shape[0] != size:
             raise ValueError(f"{name} must have the state's size, {size}, got {operator.shape}")
         flat, part = self._state.reshape(-1), np.real if operator.hermitian else complex
+        if getattr(observable, "representation", None) == "momentum":
+
+            def in_modes() -> complex:
+                modes = self._box.transform(flat)
+                return part(np.vdot(modes, operator.apply(modes)))
+
+            return in_modes
         return lambda: part((flat.conj() * operator.apply(flat)).sum())

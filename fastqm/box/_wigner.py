@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _memory
-from fastqm.box import _fftw
+from fastqm.box import _fftw, _sine
 from fastqm.box._grid import Box, check_box
 from fastqm.box._pool import Pool
+from fastqm.box._resolution import CROWDED
+from fastqm.box._warn import warn
 from fastqm_kernels.box import wigner as sums
 from fastqm_kernels.threads import parallel
 
@@ -54,6 +56,9 @@ def wigner(
             cell. Without it W is spectrally accurate for smooth states, and periodic in k.
         frames: Whether the first axis of `state` counts several states, as in `r.states`.
 
+    The sum has the period pi / d in k. A state or a `k` that reaches beyond pi / (2 d), half of
+    what the grid can hold, therefore earns a warning.
+
     >>> import fastqm as fq
     >>> box = fq.Box(127, 20, centered=True)
     >>> w = fq.wigner(box.gaussian(0, 1), box)
@@ -79,9 +84,33 @@ def wigner(
             grain = 16 * _GRAIN // (n * factors.size) + 1
             parallel(sums.direct_sum, n, flat, n, table, out, grain=grain, split=4)
     values[:, 0] = values[:, -1] = 0
+    _warn_if_folded(states, wavenumbers, d)
     x = (np.arange(n + 2) / (n + 1) - 0.5 * box.centered) * box.lengths[0]
     x[1:-1] = box.axes[0]
     return Wigner(x, wavenumbers, (values if frames else values[0]).swapaxes(-1, -2))
+
+
+def _warn_if_folded(states: NDArray, wavenumbers: NDArray, d: float) -> None:
+    limit = f"pi / (2 spacing) = {math.pi / (2 * d):.4g}"
+    if (share := max(map(_share_above_half, states))) > CROWDED:
+        warn(
+            f"state has {share:.1%} of its norm at |k| above {limit}, which the Wigner function "
+            "shows folded back; refine the grid, for instance with box.wavefunction"
+        )
+    elif abs(wavenumbers).max() * d > 0.5001 * math.pi:
+        warn(f"k reaches beyond {limit}, where W only repeats itself; narrow k or refine the grid")
+
+
+def _share_above_half(frame: NDArray) -> float:
+    """The share of a vector or density matrix in the upper half of the sine modes."""
+    n = len(frame)
+    upper = np.arange(1, n + 1) > (n + 1) / 2
+    if frame.size > n:
+        kept, total = _sine.trace_with(upper, frame.real), frame.real.trace()
+        return float(kept / total) if total else 0.0
+    line = frame.ravel() / abs(frame).max()
+    weights = abs(np.fft.fft(np.concatenate(([0], line, [0], -line[::-1])))[1 : n + 1]) ** 2
+    return float(weights[upper].sum() / weights.sum())
 
 
 def _fresh(shape: tuple[int, ...]) -> NDArray:

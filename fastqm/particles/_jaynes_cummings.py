@@ -41,17 +41,19 @@ def jaynes_cummings(
     length = box.lengths[0] * math.sqrt(_checks.positive("mass", mass) / hbar)
     _memory.require(64 * box.size**2, f"a cavity on {box.size} points", "use fewer points")
     quadratures = Box(box.size, length, centered=True)
-    return JaynesCummings(box, quadratures, hbar * omega_a, hbar * omega_c, hbar * g)
+    return JaynesCummings(box, quadratures, hbar * omega_a, hbar * omega_c, hbar * g, hbar)
 
 
 class JaynesCummings(SpinorObservables, RowOperator):
     """The operator that `jaynes_cummings` returns. Space is the field, and the spin is the atom."""
 
-    _basis = "position"
+    representation = "position"
 
-    def __init__(self, box: Box, quadratures: Box, atom: float, cavity: float, g: float) -> None:
+    def __init__(
+        self, box: Box, quadratures: Box, atom: float, cavity: float, g: float, hbar: float
+    ) -> None:
         super().__init__(2 * box.size)
-        self.box, self._quadratures = box, quadratures
+        self.box, self._quadratures, self.hbar = box, quadratures, hbar
         (x,) = quadratures.axes
         self._modes = cavity * quadratures.kinetic_energies()
         self._kinetic = cavity * quadratures.kinetic_matrix(basis="position")

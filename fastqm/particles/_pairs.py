@@ -9,6 +9,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _memory
+from fastqm.box._functions import evaluate
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample
 from fastqm.particles._contact import Contact
@@ -50,7 +51,7 @@ def two_particles(
     _memory.require(80 * n**2, f"a pair of particles on {n} points", "use fewer points")
     single = sample("potential", potential, box)
     energy = single[:, None] + single + _pair_energy(interaction, box, statistics)
-    return TwoParticles(box, statistics, kinetic, energy, contact)
+    return TwoParticles(box, statistics, kinetic, energy, contact, float(hbar))
 
 
 def coulomb(box: Box, strength: float = 1) -> NDArray:
@@ -70,9 +71,15 @@ class TwoParticles(RowOperator):
     """The operator that `two_particles` returns. Its observables normalise the state."""
 
     def __init__(
-        self, box: Box, statistics: str | None, kinetic: NDArray, energy: NDArray, contact: float
+        self,
+        box: Box,
+        statistics: str | None,
+        kinetic: NDArray,
+        energy: NDArray,
+        contact: float,
+        hbar: float,
     ) -> None:
-        self.box, self.statistics = box, statistics
+        self.box, self.statistics, self.hbar = box, statistics, hbar
         self.basis = PairBasis(box.size, statistics)
         super().__init__(self.basis.size)
         first, second = self.basis._pairs()
@@ -148,10 +155,7 @@ def _pair_energy(interaction: Field | None, box: Box, statistics: str | None) ->
     plane = Box(box.shape * 2, box.lengths * 2, centered=box.centered)
     if callable(interaction):
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = interaction(*plane.coordinates)
-        if values is None:
-            raise TypeError("interaction must return its values on the grid, but it returned None")
-        interaction = values
+            interaction = evaluate("interaction", interaction, plane.coordinates)
     if interaction is None:
         return np.zeros(())
     if not np.isfinite(_checks.array("interaction", interaction, finite=False)).all():

@@ -29,7 +29,8 @@ def rashba(
     """H = T + V(x, y) + delta Sz + alpha (px Sy - py Sx) for a spin 1/2 in a rectangle.
 
     States are in the *momentum* basis, ordered (x, y, spin), where px and py are exact. The
-    observables of the result, such as `density` and `spin_texture`, are on the grid.
+    observables of the result, such as `density` and `spin_texture`, are on the grid. What `Box`,
+    `split_step` and `fastqm.plot` take is in the position basis: give them `box.transform(state)`.
 
     >>> import fastqm as fq
     >>> H = fq.rashba(fq.Box((50, 50), 1.0, centered=True), alpha=20, delta=1)
@@ -49,7 +50,7 @@ def rashba(
 class Rashba(SpinorObservables, Operator):
     """The operator that `rashba` returns."""
 
-    _basis = "momentum"
+    representation = "momentum"
 
     def __init__(
         self,
@@ -61,6 +62,7 @@ class Rashba(SpinorObservables, Operator):
         hbar: float,
     ) -> None:
         super().__init__(2 * box.size, complex)
+        self.hbar = hbar
         self.box, self._coupling, self._delta, self._potential = box, coupling, delta, potential
         self._kinetic = np.add.outer(
             *(box.kinetic_energies(i, mass=mass, hbar=hbar) for i in (0, 1))

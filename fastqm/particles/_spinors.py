@@ -27,7 +27,8 @@ class SpinorObservables:
     """For operators on (space, spin). States are flat or (*box.shape, 2), of any norm."""
 
     box: Box
-    _basis: str
+    representation: str
+    """The basis of the states: "position" or "momentum"."""
 
     def density(self, psi: ArrayLike) -> NDArray:
         """The probability density on the grid, summed over spin."""
@@ -45,7 +46,7 @@ class SpinorObservables:
 
     def spin_density_matrix(self, psi: ArrayLike) -> NDArray:
         """The (2, 2) density matrix of the spin, with space traced out."""
-        spinor = self._spinor(psi, self._basis).reshape(-1, 2)
+        spinor = self._spinor(psi, self.representation).reshape(-1, 2)
         return spinor.T @ spinor.conj()
 
     def space_density_matrix(self, psi: ArrayLike, *, basis: str = "position") -> NDArray:
@@ -58,4 +59,4 @@ class SpinorObservables:
 
     def _spinor(self, psi: ArrayLike, basis: str = "position") -> NDArray:
         spinor = normalised(on_grid("psi", psi, self.box, 2))
-        return spinor if basis == self._basis else self.box.transform(spinor)
+        return spinor if basis == self.representation else self.box.transform(spinor)

@@ -2,6 +2,9 @@
 
 import json
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +17,7 @@ from fastqm.box._fourier import FourierAxis, fft_length
 from fastqm.box._modes import Modes
 
 DOUBLE = np.dtype(float)
+needs_fftw = pytest.mark.skipif(_fftw.pyfftw is None, reason="pyFFTW is not installed")
 
 
 def sine_matrix(n):
@@ -94,6 +98,7 @@ def test_fast_points():
         assert fq.fast_points(points) == next(n for n in range(points, 2000) if fast(n))
 
 
+@needs_fftw
 def test_a_busy_plan_is_tuned_and_remembered(tmp_path, monkeypatch):
     monkeypatch.setenv("FASTQM_CACHE_DIR", str(tmp_path / "new"))
     monkeypatch.setattr(_fftw, "_WORTH_TUNING", 1000)
@@ -106,6 +111,7 @@ def test_a_busy_plan_is_tuned_and_remembered(tmp_path, monkeypatch):
     np.testing.assert_allclose(propagator.run(box.gaussian(5, 1), 20).state, before, atol=1e-14)
 
 
+@needs_fftw
 def test_damaged_wisdom_is_ignored(tmp_path, monkeypatch):
     good = tmp_path / "good.json"
     _fftw.save_wisdom(good)
@@ -124,7 +130,29 @@ def test_damaged_wisdom_is_ignored(tmp_path, monkeypatch):
         )
 
 
+@needs_fftw
 def test_an_unwritable_cache_is_no_error(tmp_path):
     (tmp_path / "file").touch()
     _fftw.save_wisdom(tmp_path / "file" / "wisdom.json")
     assert not _fftw.load_wisdom(tmp_path / "file" / "wisdom.json")
+
+
+WITHOUT_FFTW = """
+import sys
+sys.modules["pyfftw"] = None
+import pytest
+sys.exit(pytest.main(sys.argv[1:]))
+"""
+
+
+def test_everything_runs_without_pyfftw():
+    chosen = "(every_layout and 50) or (whole_grids and shape4) or gaussian or (loop and shape3)"
+    files = [Path(__file__).with_name(f"test_{x}.py") for x in ("modes", "wigner", "split_step")]
+    command = [sys.executable, "-c", WITHOUT_FFTW, "-q", "-k", chosen, *files]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert run.returncode == 0, run.stdout
+
+
+@needs_fftw
+def test_fftw_is_the_engine_where_it_is_installed():
+    assert isinstance(_fftw.Batch(2, 16, DOUBLE).execute.__self__, _fftw.pyfftw.FFTW)

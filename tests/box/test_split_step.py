@@ -261,3 +261,22 @@ def test_bad_input(options, message):
 def test_too_many_snapshots():
     with pytest.raises(MemoryError, match="record less often"):
         fq.split_step(BOX, PSI, 1, 10**12, every=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_mean_field_wants_norm_one():
+    fq.split_step(BOX, 3 * PSI, 0.1, 5), fq.split_step(BOX, 1.01 * PSI, 0.1, 5, kappa=1)
+    for factor in 0.5, 1 / np.sqrt(BOX.cell):
+        with pytest.warns(RuntimeWarning, match=f"norm .* = {factor**2:g}, not 1"):
+            fq.Propagator(BOX, 0.01, kappa=1).run(factor * PSI, 5)
+
+
+def test_an_observable_in_the_momentum_basis_gets_the_state_in_it():
+    both = [fq.particle(BOX, trap, basis=basis) for basis in ("position", "momentum")]
+    first, second = fq.split_step(BOX, PSI, 0.1, 5, observables=both).expect
+    assert first == pytest.approx(second)
+    plane = fq.Box((20, 20), 1, centered=True)
+    H = fq.rashba(plane, 3)
+    modes = np.kron(plane.transform(plane.gaussian(0, 0.1, (5, 0))).ravel(), [0.6, 0.8j])
+    r = fq.split_step(plane, plane.transform(modes), 0, 1, spin=0.5, observables=[H])
+    assert r.expect[0] == pytest.approx(np.vdot(modes, H @ modes))

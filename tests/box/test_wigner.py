@@ -16,6 +16,7 @@ def definition(rho, d, k):
     return values * np.sinc(k * d / np.pi)[:, None] / np.pi
 
 
+@pytest.mark.filterwarnings("ignore:.*refine")
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 9, 16, 100, 401])
 def test_against_the_definition(n):
     box, rng = fq.Box(n, 2.7), np.random.default_rng(n)
@@ -43,6 +44,7 @@ def test_moving_gaussian(n):
     np.testing.assert_allclose(w.values.sum(0)[1:-1] * np.pi / 24, box.density(psi), atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*refine")
 def test_arrays_as_users_have_them():
     box, expected = fq.Box(4, 1), definition(np.outer(*[[1, 2, 0, 3]] * 2), 0.2, np.array([1.5]))
     frozen = np.broadcast_to(np.array([1, 9, 2, 9, 0, 9, 3], complex)[::2], 4)
@@ -70,3 +72,22 @@ def test_bad_input(state, options, message):
 def test_too_large():
     with pytest.raises(MemoryError, match="fewer wavenumbers"):
         fq.wigner(np.ones(10**6), fq.Box(10**6, 1))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n", [127, 500])
+def test_a_folded_picture_earns_a_warning(n):
+    box = fq.Box(n, 20, centered=True)
+    limit = np.pi / (2 * box.spacing[0])
+    slow, fast = (box.gaussian(0, 1, k=part * limit) for part in (0.8, -1.3))
+    mixed = 0.9 * np.outer(slow, slow.conj()) + 0.1 * np.outer(fast, fast.conj())
+    fq.wigner(slow, box), fq.wigner(np.outer(slow, slow.conj()), box)
+    for state, options, message in [
+        (fast, {}, "100.0% of its norm"),
+        (mixed, {}, "10.0% of its norm"),
+        ([slow, fast], {"frames": True, "k": [0, 1]}, "folded back"),
+        (slow, {"k": [0, 1.1 * limit]}, "only repeats itself"),
+    ]:
+        with pytest.warns(RuntimeWarning, match=message) as caught:
+            fq.wigner(state, box, **options)
+        assert [warning.filename for warning in caught] == [__file__]
