@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import scipy.linalg
 import scipy.special
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,7 +12,10 @@ from fastqm import _checks, _memory
 from fastqm.analysis._states import subsystems
 
 PIECE = 1 << 20
-"""Amplitudes that are reordered at once."""
+"""The most amplitudes that are reordered at once."""
+
+_SMALLEST_PIECE = 1 << 14
+_SOLVER_ERROR = 1e-3
 
 
 def partial_trace(state: ArrayLike, dims: Sequence[int], keep: int | Iterable[int]) -> NDArray:
@@ -42,16 +46,44 @@ def partial_trace(state: ArrayLike, dims: Sequence[int], keep: int | Iterable[in
         reduced = np.einsum(values.reshape(sizes * 2), [*range(len(sizes)), *columns], output)
         return reduced.reshape(rows, rows).copy()
 
-    tensor = values.reshape(sizes).transpose(traced + kept)
-    outer = 0
-    while outer < len(traced) and math.prod(tensor.shape[outer:]) > max(PIECE, rows * rows):
+    job = f"a reduced density matrix of size {rows:,}"
+    _memory.require(3 * density_bytes(rows, total, values.dtype), job, "keep fewer subsystems")
+    lower = lower_triangle(values, sizes, kept)
+    return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)
+
+
+def lower_triangle(vector: NDArray, sizes: Sequence[int], kept: list[int]) -> NDArray:
+    """That half of the reduced density matrix of a vector."""
+    traced = [axis for axis in range(len(sizes)) if axis not in kept]
+    rows = math.prod(sizes[axis] for axis in kept)
+    tensor = vector.reshape(sizes).transpose(traced + kept)
+    outer, most = 0, piece_size(rows, vector.size)
+    while outer < len(traced) and math.prod(tensor.shape[outer:]) > most:
         outer += 1
     pieces = (tensor[index].reshape(-1, rows) for index in np.ndindex(tensor.shape[:outer]))
-    return sum_of_projectors(pieces, rows, values.dtype)
+    return sum_of_projectors(pieces, rows, vector.dtype)
+
+
+def piece_size(rows: int, dimension: int) -> int:
+    """How many amplitudes of a state are gathered at once for a density matrix of size `rows`.
+
+    It is a small part of the state or of the matrix, yet enough for BLAS to run at full speed.
+    """
+    return max(min(PIECE, max(dimension // 64, _SMALLEST_PIECE)), rows * min(rows // 16 + 1, 128))
+
+
+def density_bytes(rows: int, dimension: int, dtype: np.dtype) -> int:
+    """The peak of summing a density matrix of size `rows` and finding its eigenvalues."""
+    itemsize = np.result_type(dtype, float).itemsize
+    per_amplitude = 40 + 2 * itemsize  # its state, place and weight, and the last piece
+    return rows * (rows + 64) * itemsize + per_amplitude * piece_size(rows, dimension)
 
 
 def entropy(rho: ArrayLike) -> float:
     """The von Neumann entropy -trace(rho log2 rho), in bits.
+
+    rho may miss being Hermitian, positive and of trace 1 by 0.001, as the result of a master
+    equation's solver does. Negative eigenvalues are then dropped, and the rest normalised.
 
     >>> entropy(np.eye(4) / 4)
     2.0
@@ -61,13 +93,18 @@ def entropy(rho: ArrayLike) -> float:
         raise ValueError(
             f"rho must be a square matrix (see partial_trace), got shape {matrix.shape}"
         )
-    if np.abs(matrix - matrix.conj().T).max() > 1e-6:
-        raise ValueError("rho must be Hermitian, as a density matrix is")
-    weights = np.linalg.eigvalsh(matrix)
-    if abs(weights.sum() - 1) > 1e-5 or weights[0] < -1e-6:
+    if (skew := np.abs(matrix - matrix.conj().T).max()) > _SOLVER_ERROR:
         raise ValueError(
-            f"rho must have trace 1 and no negative eigenvalue, got trace {weights.sum():.6g} and "
-            f"lowest eigenvalue {weights[0]:.3g}; normalise the state"
+            f"rho must be Hermitian, as a density matrix is, but differs from its adjoint by "
+            f"{skew:.3g}, where {_SOLVER_ERROR:g} is allowed"
+        )
+    weights = np.linalg.eigvalsh((matrix + matrix.conj().T) / 2)
+    trace, negative = weights.sum(), weights[weights < 0].sum()
+    if max(abs(trace - 1), -negative) > _SOLVER_ERROR:
+        raise ValueError(
+            f"rho must have trace 1 and no negative eigenvalue, to within {_SOLVER_ERROR:g}, got "
+            f"trace {trace:.6g} and negative eigenvalues that add up to {negative:.3g}; normalise "
+            "the state, or tighten the tolerances of the solver that made it"
         )
     return bits(weights)
 
@@ -79,12 +116,9 @@ def bits(weights: NDArray) -> float:
 
 
 def sum_of_projectors(pieces: Iterable[NDArray], size: int, dtype: np.dtype) -> NDArray:
-    """The sum of |v><v| over the rows v of all pieces, in double precision."""
-    dtype = np.result_type(dtype, float)
-    job = f"a reduced density matrix of size {size:,}"
-    _memory.require(4 * size**2 * dtype.itemsize, job, "keep fewer subsystems")
-    total = np.zeros((size, size), dtype)
+    """The lower triangle of the sum of |v><v| over the rows v of all pieces, in doubles."""
+    total = np.zeros((size, size), np.result_type(dtype, float), order="F")
+    add = scipy.linalg.blas.zherk if total.dtype.kind == "c" else scipy.linalg.blas.dsyrk
     for piece in pieces:
-        piece = piece.astype(dtype, copy=False)
-        total += piece.T @ piece.conj()
+        total = add(1.0, piece.T, beta=1.0, c=total, lower=True, overwrite_c=True)
     return total

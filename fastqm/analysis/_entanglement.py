@@ -4,11 +4,20 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm.analysis._density import PIECE, bits, partial_trace, sum_of_projectors
+from fastqm import _memory
+from fastqm.analysis._density import (
+    bits,
+    density_bytes,
+    lower_triangle,
+    piece_size,
+    sum_of_projectors,
+)
 from fastqm.analysis._states import squared_norm, state_in, subsystems
-from fastqm.sectors._ranking import digit_bits, ranking, states_from
+from fastqm.sectors._ranking import digit_bits, ranking, ranking_bytes, states_from
+from fastqm.sectors._symmetry import count_states
 from fastqm.spins._basis import Basis
 
 
@@ -25,32 +34,61 @@ def entanglement(psi: ArrayLike, basis: Basis, sites: int | Iterable[int]) -> fl
     vector = state_in(psi, basis)
     squared_norm(vector)
     inside = sorted(subsystems("sites", sites, basis.n))
+    job = f"the entropy of {len(inside)} of {basis.n} sites"
+    _memory.require(entanglement_bytes(basis, len(inside), vector.dtype), job, "choose fewer sites")
+    return entropy_of(vector, basis, inside)
+
+
+def entropy_of(vector: NDArray, basis: Basis, inside: list[int]) -> float:
+    """`entanglement` for ascending sites, with the arguments and the memory already checked."""
     outside = [site for site in range(basis.n) if site not in inside]
     if not inside or not outside:
         return 0.0
     if basis.sector is None:
-        blocks: Iterable[NDArray] = [
-            partial_trace(vector, basis.dims, min(inside, outside, key=len))
-        ]
-    else:
-        blocks = _blocks(vector, basis, inside, outside)
-    return bits(np.concatenate([np.linalg.eigvalsh(block) for block in blocks]))
+        return bits(_weights(lower_triangle(vector, basis.dims, min(inside, outside, key=len))))
+    return bits(np.concatenate(list(_weights_by_block(vector, basis, inside, outside))))
 
 
-def _blocks(
+def entanglement_bytes(basis: Any, inside: int, dtype: np.dtype) -> int:
+    """The peak of `entanglement` for so many sites, beyond the state and the basis."""
+    levels, sides = basis._levels, (inside, basis.n - inside)
+    if 0 in sides:
+        return 0
+    if basis.sector is None:
+        return density_bytes(levels ** min(sides), basis.dimension, dtype)
+    modulus, rows, tables = basis._symmetry.modulus, 0, 0
+    for shares in _shares(basis, inside):
+        parts = [(n, levels, share, modulus) for n, share in zip(sides, shares, strict=True)]
+        rows = max(rows, min(count_states(*part) for part in parts))
+        tables = max(tables, sum(ranking_bytes(*part) for part in parts))
+    return tables + density_bytes(rows, basis.dimension, dtype)
+
+
+def _weights(lower: NDArray) -> NDArray:
+    """The eigenvalues of a density matrix, whose lower triangle is used up."""
+    return scipy.linalg.eigvalsh(lower, overwrite_a=True, check_finite=False, driver="ev")
+
+
+def _shares(basis: Any, inside: int) -> Iterator[tuple[int, int]]:
+    """The ways to share the digit sum between so many sites and the others."""
+    charge, modulus = basis._symmetry.charge, basis._symmetry.modulus
+    for share in range(modulus or min(charge, inside * (basis._levels - 1)) + 1):
+        yield share, (charge - share) % modulus if modulus else charge - share
+
+
+def _weights_by_block(
     vector: NDArray, basis: Any, inside: list[int], outside: list[int]
 ) -> Iterator[NDArray]:
-    """One block for each way to share the digit sum between the two sides."""
-    levels, charge, modulus = basis._levels, basis._symmetry.charge, basis._symmetry.modulus
-    for share in range(modulus or min(charge, len(inside) * (levels - 1)) + 1):
-        rest = (charge - share) % modulus if modulus else charge - share
+    """The density matrix has a block for each share of the digit sum."""
+    for shares in _shares(basis, len(inside)):
         sides = [
-            (ranking(len(sites), levels, part, modulus), sites)
-            for part, sites in ((share, inside), (rest, outside))
+            (ranking(len(sites), basis._levels, share, basis._symmetry.modulus), sites)
+            for share, sites in zip(shares, (inside, outside), strict=True)
         ]
         small, large = sorted(sides, key=lambda side: side[0].total)
         if size := small[0].total:
-            yield sum_of_projectors(_amplitudes(vector, basis, small, large), size, vector.dtype)
+            pieces = _amplitudes(vector, basis, small, large)
+            yield _weights(sum_of_projectors(pieces, size, vector.dtype))
 
 
 def _amplitudes(vector: NDArray, basis: Any, small: tuple, large: tuple) -> Iterator[NDArray]:
@@ -63,10 +101,16 @@ def _amplitudes(vector: NDArray, basis: Any, small: tuple, large: tuple) -> Iter
         for place, site in enumerate(reversed(sites)):
             shift = width * (basis.n - 1 - site - place)
             masks[shift] = masks.get(shift, 0) | (1 << width) - 1 << width * place
-        return np.bitwise_or.reduce([(packed & mask) << shift for shift, mask in masks.items()])
+        states = np.zeros_like(packed)
+        for shift, mask in masks.items():
+            states |= (packed & mask) << shift
+        return states
+
+    def amplitudes(states: NDArray) -> NDArray:
+        places, weights = basis._locate(states)
+        return (weights * vector[places]).reshape(states.shape)
 
     columns = placed(small, 0, small[0].total)
-    step = max(PIECE // columns.size, columns.size // 16, 1)
+    step = piece_size(columns.size, basis.dimension) // columns.size
     for first in range(0, large[0].total, step):
-        places, weights = basis._locate(placed(large, first, step)[:, None] | columns)
-        yield (weights * vector[places]).reshape(-1, columns.size)
+        yield amplitudes(placed(large, first, step)[:, None] | columns)

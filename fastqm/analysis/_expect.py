@@ -80,6 +80,13 @@ def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
     return products - means @ means.T
 
 
+def correlations_bytes(basis: Basis, dtype: np.dtype) -> int:
+    """The peak of `correlations` and `magnetization`: the tables of one pair of sites."""
+    ends = {(0, 1 % basis.n), (0, basis.n - 1), (max(basis.n - 2, 0), basis.n - 1)}
+    pairs = (_strings_of(sum(s(i) * s(k) for s in (sx, sy, sz)), basis) for i, k in ends)
+    return max(basis._needs(basis._symmetric_part(pair), dtype).tables for pair in pairs)
+
+
 def _strings_of(op: Any, basis: Basis) -> Strings:
     if isinstance(op, Terms):
         return normal_form(op, basis.n, basis._levels)

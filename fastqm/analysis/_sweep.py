@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _files, _progress, _text
-from fastqm.analysis._entanglement import entanglement
-from fastqm.analysis._expect import correlations, magnetization
+from fastqm.analysis._entanglement import entanglement_bytes, entropy_of
+from fastqm.analysis._expect import correlations, correlations_bytes, magnetization
 from fastqm.analysis._states import subsystems
 from fastqm.sectors._ground import ground_sector
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._spectrum import Families, Survey, sectors_of
+from fastqm.sectors._spectrum import Families, lowest_levels, sectors_of
+from fastqm.sectors._survey import Survey
 from fastqm.spins._operator import SpinOperator
 
 _FORMAT, _VERSION = "fastqm sweep", 1
+MOST_FIELDS = 100_000
+_PER_TERM = 600  # bytes of Python objects, as written and in normal form
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,17 +104,13 @@ def sweep(
         raise TypeError(
             f"model must be a function such as lambda b: fq.ising(20, b), got {model!r}"
         )
+    if isinstance(fields, Sized) and np.iterable(fields) and len(fields) > MOST_FIELDS:
+        raise ValueError(f"fields must have at most {MOST_FIELDS:,} entries, got {len(fields):,}")
     values = np.array(_checks.array("fields", fields))
     if values.ndim != 1 or not values.size or values.dtype.kind == "c":
         raise ValueError(f"fields must be a non-empty list of real numbers, got {fields!r}")
     survey = Survey(remember=True, tol=tol, seed=seed, max_memory=max_memory, progress=False)
-    operators = [model(b) for b in values.tolist()]
-    for b, H in zip(values, operators, strict=True):
-        if not isinstance(H, SpinOperator):
-            raise TypeError(f"model must return a spin operator, got {type(H).__name__}")
-        if H.basis.dims != operators[0].basis.dims:
-            raise ValueError(f"model must keep its n and spin, but at {b} it is in {H.basis}")
-        H._ranks.require_whole("sweep()")
+    operators = _operators(model, values.tolist(), survey)
     n = operators[0].basis.n
     chosen = subsystems("sites", range(n // 2) if sites is None else sites, n)
     shared, points = _shared_sectors(operators) if symmetries else [], []
@@ -123,6 +122,25 @@ def sweep(
     energies, gaps, means, pairs, entropies = map(np.array, columns)
     results = energies, gaps if gap else None, means, pairs, entropies
     return Sweep(values, *results, chosen, list(sectors), survey.matvecs)
+
+
+def _operators(
+    model: Callable[[float], SpinOperator], fields: list[float], survey: Survey
+) -> list[SpinOperator]:
+    """The model at each field, with room reserved for these and for the results."""
+    operators: list[SpinOperator] = []
+    for b in fields:
+        operators.append(H := model(b))
+        if not isinstance(H, SpinOperator):
+            raise TypeError(f"model must return a spin operator, got {type(H).__name__}")
+        if H.basis.dims != operators[0].basis.dims:
+            raise ValueError(f"model must keep its n and spin, but at {b} it is in {H.basis}")
+        H._ranks.require_whole("sweep()")
+        each = _PER_TERM * len(H._strings) + 2 * 8 * H.basis.n * (H.basis.n + 3)
+        if each * len(fields) > survey.reserved:
+            survey.reserved = each * len(fields)
+            survey.require(0, f"holding the model at {len(fields):,} fields", "use fewer of them")
+    return operators
 
 
 def _shared_sectors(operators: list[SpinOperator]) -> Families:
@@ -140,19 +158,35 @@ def _shared_sectors(operators: list[SpinOperator]) -> Families:
 def _point(survey: Survey, H: SpinOperator, gap: bool, shared: Families, sites: list[int]) -> tuple:
     if gap and H.shape[0] == 1:
         raise ValueError(f"{H.basis} has a single state and no gap; pass gap=False")
+    count, splitting = 1, np.nan
     if H.basis.sector or not shared:
-        operator = survey.restrict(H, sector := H.basis.sector or Sector())
-        result = survey.solve(operator, 1 + gap, vectors=True)
-        splitting = np.ptp(result.energies)
+        sector, count = H.basis.sector or Sector(), 1 + gap
     else:
+        keeps_sz = shared[0][0].sz is not None
         proven = None if gap else ground_sector(H._strings, H.basis.n, H.basis._levels)
-        if proven is None or (proven.sz is not None and shared[0][0].sz is None):
-            levels = survey.levels(H, 1 + gap, shared)
+        if proven is None or (proven.sz is not None and not keeps_sz):
+            if not keeps_sz:  # then the entropy is as large in any sector: refuse before the search
+                _require_observables(survey, survey.restrict(H, shared[0][0]), sites)
+            levels = lowest_levels(survey, H, 1 + gap, shared)
             sector, splitting = levels.sectors[0], np.ptp(levels.energies)
         else:
-            sector, splitting = proven, np.nan
-        operator = survey.restrict(H, sector)
-        result = survey.solve(operator, 1, vectors=True)
-    state = result.states[:, 0], operator.basis
-    observed = magnetization(*state), correlations(*state), entanglement(*state, sites)
-    return sector, result.energies[0], splitting, *observed
+            sector = proven
+    operator = survey.restrict(H, sector)
+    _require_observables(survey, operator, sites)
+    result = survey.solve(operator, count, vectors=True)
+    energies, psi = result.energies, result.states[:, 0].copy()
+    del result  # and with it the solver's other vectors
+    _require_observables(survey, operator, sites)  # again, for what the survey now remembers
+    state = psi, operator.basis
+    observed = magnetization(*state), correlations(*state), entropy_of(*state, sorted(sites))
+    return sector, energies[0], np.ptp(energies) if count > 1 else splitting, *observed
+
+
+def _require_observables(survey: Survey, H: SpinOperator, sites: list[int]) -> None:
+    """Make room for the observables, beside the state and the tables of H."""
+    held = H.shape[0] * H.dtype.itemsize + H._held() + H._workspace()
+    job = f"the entropy of {len(sites)} of {H.basis.n} sites"
+    needed = entanglement_bytes(H.basis, len(sites), H.dtype)
+    survey.require(held + needed, job, "take the entropy of fewer sites")
+    needed = correlations_bytes(H.basis, H.dtype)
+    survey.require(held + needed, "measuring correlations", "use a shorter spin")

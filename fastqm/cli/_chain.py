@@ -12,10 +12,12 @@ from fastqm.cli import _figure, _lattice
 from fastqm.distributed._forecast import Forecast
 from fastqm.distributed._mpi import start_mpi
 from fastqm.distributed._ranks import ALONE, Ranks, ranks_of
+from fastqm.sectors._detect import families
 from fastqm.sectors._ground import ground_sector
+from fastqm.sectors._limits import largest_sectors, require_few_levels
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._spectrum import Spectrum, Survey, sectors_of
-from fastqm.sectors._symmetry import Symmetry
+from fastqm.sectors._spectrum import Spectrum, lowest_levels
+from fastqm.sectors._survey import Survey
 from fastqm.solvers._eigensolve import eigensolve
 from fastqm.solvers._plan import plan
 from fastqm.spins._operator import SpinOperator
@@ -41,7 +43,10 @@ def run(args: argparse.Namespace) -> None:
     H = _lattice.build(args, args.field or 0.0)
     _checks.integer("--levels", args.levels, 1, H.shape[0])
     H, every_sector = _choose_space(H, args)
-    largest = _largest_sector(H) if every_sector else H
+    if not args.dry_run:
+        require_few_levels("--levels", args.levels, H, every_sector)
+    spaces = largest_sectors(H) if every_sector else [H]
+    dimension = spaces[0].shape[0]
     if args.mpi and not args.dry_run:
         n, spin = H.basis.n, H.basis.spin
         H = SpinOperator(H.terms, n, spin=spin, sector=H.basis, dtype=H.dtype, comm=ranks)
@@ -53,23 +58,29 @@ def run(args: argparse.Namespace) -> None:
         "field": args.field or 0.0,
         "terms": repr(H.terms),
         "sector": "all" if every_sector else H.basis.sector and H.basis.sector.labels(),
-        "dimension": largest.shape[0],
+        "dimension": dimension,
     }
     space = "all sectors, the largest of" if every_sector else f"{H.basis.sector or 'full space'},"
     text = f"{args.model}, {H.basis.n} sites of spin {H.basis.spin:g}, field {record['field']:g}\n"
-    text += f"{space} dimension {largest.shape[0]:,}"
+    text += f"{space} dimension {dimension:,}"
     if args.mpi or args.ranks is not None:
         count = ranks.size if args.ranks is None else args.ranks
         record["ranks"] = _checks.integer("--ranks", count, 1, _MOST_RANKS)
         text += f", on {count} ranks"
 
     if args.dry_run:
-        fields, report = _dry_run(largest, args, with_states, record.get("ranks"), ranks)
+        fields, report = max(
+            (
+                _dry_run(part, args, with_states, every_sector, record.get("ranks"), ranks)
+                for part in spaces
+            ),
+            key=lambda outcome: outcome[0]["memory_needed"],
+        )
         record |= fields
     else:
         if every_sector:
             survey, method = Survey(**options), "sector by sector"
-            levels = survey.levels(H, args.levels)
+            levels = lowest_levels(survey, H, args.levels)
             states = _states(survey, H, levels.sectors) if with_states else []
         else:
             result = eigensolve(
@@ -116,32 +127,33 @@ def _choose_space(H: SpinOperator, args: argparse.Namespace) -> tuple[SpinOperat
     if args.levels == 1 and (sector := ground_sector(H._strings, H.basis.n, H.basis._levels)):
         return H._like(H.terms, sector), False
     # A checkpoint belongs to one solve, so it takes the full space.
-    return H, not args.checkpoint and sectors_of(H) != [(Sector(),)]
-
-
-def _largest_sector(H: SpinOperator) -> SpinOperator:
-    def size(sector: Sector) -> tuple[int, int]:
-        symmetry = Symmetry(sector, H.basis.n, H.basis._levels)
-        return symmetry.dimension, not symmetry.is_real
-
-    return H._like(H.terms, max((family[0] for family in sectors_of(H)), key=size))
+    if args.checkpoint:
+        return H, False
+    return H, next(families(H._strings, H.basis.n, H.basis._levels)) != [Sector()]
 
 
 def _dry_run(
-    H: SpinOperator, args: argparse.Namespace, vectors: bool, count: int | None, ranks: Ranks
+    H: SpinOperator,
+    args: argparse.Namespace,
+    vectors: bool,
+    every_sector: bool,
+    count: int | None,
+    ranks: Ranks,
 ) -> tuple[dict[str, Any], str]:
     """Plan for one process, or for `count` ranks."""
     operator = H if count is None else Forecast(H, count, ranks)
     levels = min(args.levels, H.shape[0])
     chosen = plan(operator, levels, vectors, args.max_memory, bool(args.checkpoint))
-    limit = operator._ranks.budget(args.max_memory)
+    limit, least = operator._ranks.budget(args.max_memory), chosen.needed
+    if vectors and every_sector:  # the states of all levels are collected beside the solver's
+        least += args.levels * operator._largest_part * H.dtype.itemsize
     fields = {
         "method": chosen.method,
-        "memory_needed": chosen.needed,
+        "memory_needed": least,
         "memory_available": limit,
-        "fits": chosen.needed <= limit,
+        "fits": least <= limit,
     }
-    needed, free = map(_memory.format_size, (chosen.needed, limit))
+    needed, free = map(_memory.format_size, (least, limit))
     verdict = "it fits" if fields["fits"] else "it does not fit"
     each = "" if count is None else " per rank"
     report = f"{chosen.method}: needs {needed} of memory{each}, {free} available: {verdict}"
@@ -156,8 +168,10 @@ def _dry_run(
 
 def _states(survey: Survey, H: SpinOperator, sectors: list[Sector]) -> list[np.ndarray]:
     """The state of each level, in the basis of its own sector."""
-    columns = {
-        sector: list(survey.solve(survey.restrict(H, sector), sectors.count(sector), True).states.T)
-        for sector in dict.fromkeys(sectors)
-    }
+    columns = {}
+    for sector in dict.fromkeys(sectors):
+        operator, count = survey.restrict(H, sector), sectors.count(sector)
+        survey.reserved += count * operator._largest_part * operator.dtype.itemsize
+        # Copies, because the states lie among the solver's other vectors.
+        columns[sector] = [psi.copy() for psi in survey.solve(operator, count, True).states.T]
     return [columns[sector].pop(0) for sector in sectors]

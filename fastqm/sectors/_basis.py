@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from fastqm import _memory
 from fastqm.sectors import _index
 from fastqm.sectors._commute import flip_sign, permuted, require_symmetry
-from fastqm.sectors._filling import filling_product
+from fastqm.sectors._filling import FillingProduct, filling_bytes, suits_filling
 from fastqm.sectors._group import kernel_group
-from fastqm.sectors._product import SectorProduct
-from fastqm.sectors._ranking import digit_bits, digits_of, ranking, states_from
+from fastqm.sectors._product import SectorProduct, product_needs
+from fastqm.sectors._ranking import digit_bits, digits_of, ranking, ranking_bytes, states_from
 from fastqm.sectors._symmetry import Symmetry
-from fastqm.spins._basis import Basis, Product
+from fastqm.spins._basis import Basis, Needs, Product
+from fastqm.spins._pauli import as_masks
 from fastqm.spins._strings import Strings, collect
 from fastqm_kernels.sectors.entries import ROW_BITS
 from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_states
@@ -60,7 +61,14 @@ class SectorBasis(Basis):
 
     @functools.cached_property
     def _index(self) -> Index:
-        _memory.require(2 * self._workspace(), f"the basis of {self.sector}", "use fewer sites")
+        _memory.require(self._workspace(), f"the basis of {self.sector}", "use fewer sites")
+        return self._build_index()
+
+    def _build(self) -> None:
+        if "_index" not in self.__dict__:
+            self._index = self._build_index()
+
+    def _build_index(self) -> Index:
         index = _index.build_index(self._ranking, self._group, self._symmetry.order)
         if index.dimension != self.dimension:  # the kernels would run out of bounds
             raise RuntimeError(f"found {index.dimension} states in {self}; please report this bug")
@@ -138,10 +146,28 @@ class SectorBasis(Basis):
         return min(tuple(sorted(perm[site] for site in sites)) for perm in self._symmetry.turns)
 
     def _product(self, strings: Strings, dtype: np.dtype) -> Product:
-        return filling_product(strings, self._symmetry) or SectorProduct(strings, self)
+        if suits_filling(strings, self._symmetry):
+            return FillingProduct(as_masks(strings, self.n), self.n, self._symmetry.charge)
+        return SectorProduct(strings, self)
 
     def _matrix(self, strings: Strings, dtype: np.dtype) -> scipy.sparse.csr_array:
         return SectorProduct(strings, self).matrix().astype(dtype)
 
+    def _needs(self, strings: Strings, dtype: np.dtype) -> Needs:
+        needs = product_needs(strings, self)
+        if suits_filling(strings, self._symmetry):
+            return Needs(filling_bytes(as_masks(strings, self.n), self.n), 0, needs.sparse)
+        return needs
+
     def _workspace(self) -> int:
-        return 0 if "_index" in self.__dict__ else _index.estimated_bytes(self._symmetry)
+        if "_index" in self.__dict__:
+            return 0
+        symmetry = self._symmetry
+        numbering = ranking_bytes(self.n, self._levels, symmetry.charge, symmetry.modulus)
+        return numbering + _index.peak_bytes(symmetry)
+
+    def _held(self) -> int:
+        if "_index" not in self.__dict__:
+            return 0
+        parts = (*self._index, *self._index.ranking)
+        return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))

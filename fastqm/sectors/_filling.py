@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.sectors._symmetry import Symmetry
-from fastqm.spins._pauli import Masks, as_masks, signs
+from fastqm.spins._pauli import Masks, signs
 from fastqm.spins._strings import Strings, is_real
 from fastqm_kernels.sectors.filling import BAND, Layout, Links, Rows, apply_groups
 from fastqm_kernels.simd import LINE
@@ -27,15 +27,25 @@ _SHORTEST = 32  # the mean length of a block that repays its links
 _MOST_FLIPS = 4
 
 
-def filling_product(strings: Strings, symmetry: Symmetry) -> "FillingProduct | None":
-    """The product, if the sector and the terms suit it."""
-    n = symmetry.n
+def suits_filling(strings: Strings, symmetry: Symmetry) -> bool:
+    """Whether the sector and the terms suit this product."""
     if (symmetry.levels, symmetry.order, symmetry.modulus) != (2, 1, 0) or not is_real(strings):
-        return None
-    masks = as_masks(strings, n)
-    long_blocks = symmetry.dimension >= max(_SMALLEST, _SHORTEST * 2 ** (n - _TAIL))
-    local = all(flip.bit_count() <= _MOST_FLIPS for flip, _ in masks)
-    return FillingProduct(masks, n, symmetry.charge) if long_blocks and local else None
+        return False
+    long_blocks = symmetry.dimension >= max(_SMALLEST, _SHORTEST * 2 ** (symmetry.n - _TAIL))
+    return long_blocks and all(sum(q != 0 for _, q, _ in s) <= _MOST_FLIPS for s in strings)
+
+
+def filling_bytes(masks: Masks, n: int) -> int:
+    """The peak of building a `FillingProduct`. Each constant counts the arrays alive at once."""
+    heads, tails = 1 << (n - _TAIL), 1 << _TAIL
+    on_head, on_tail, on_both = _split(masks)
+    total = 80 * (heads + tails)
+    for states, part in ((heads, on_head), (tails, on_tail)):
+        total += 40 * states * len({flip for flip, _ in part})
+    for flipped, _, _, part in _by_action_on_head(on_both):
+        total += 144 * (heads >> flipped.bit_count())
+        total += sum(64 * (tails >> bool(flip)) for flip in {flip for flip, _ in part})
+    return total
 
 
 class FillingProduct:
@@ -67,9 +77,6 @@ class FillingProduct:
         tables = self._tables[x.dtype]
         count, factors = len(tables[0].groups), (a, c, shift)
         return sum(parallel(apply_groups, count, *tables, x, y, factors, grain=4, split=4))
-
-    def storable(self) -> int:
-        return 0
 
     def store(self, budget: int) -> int:
         return 0

@@ -16,7 +16,7 @@ from fastqm_kernels.sectors.ranking import Ranking
 from fastqm_kernels.threads import parallel
 
 _FAN = 32  # each round of screening cuts the ranges that are left into this many
-_SLAB = 1 << 14  # blocks marked at once, before the empty ones are dropped
+_SLAB = 1 << 9  # blocks marked at once, before the empty ones are dropped
 
 Ranges = tuple[NDArray, int]
 """Ascending numbers r and a size, for the ranks from r * size up to (r + 1) * size."""
@@ -28,12 +28,25 @@ def stabiliser_orders(order: int) -> NDArray:
 
 
 def estimated_bytes(symmetry: Symmetry) -> int:
-    """Roughly the size of the index. Representatives lie densest on a ring."""
+    """The size of the index, from measured bytes of bitmap for each state, rounded up.
+
+    Representatives lie densest on a ring, though less so the fewer spins are down.
+    """
     if symmetry.order == 1:
         return 0
-    per_state = 2 if ring_order(symmetry) else 32
-    bitmap = min(symmetry.states // 4, per_state * symmetry.dimension)
+    sparseness = 0 if symmetry.modulus else 0.7 * symmetry.n / max(symmetry.charge, 1)
+    per_state = max(2 if ring_order(symmetry) else 32, sparseness)
+    bitmap = min(symmetry.states // 4, int(per_state * symmetry.dimension))
     return symmetry.dimension + bitmap + symmetry.states // 1024
+
+
+def peak_bytes(symmetry: Symmetry) -> int:
+    """The peak of `build_index`: screening the blocks, or the index and the slab being marked."""
+    if symmetry.order == 1:
+        return 0
+    blocks = symmetry.states // BLOCK + 2
+    slab = 3 * 8 * WORDS * min(blocks, _SLAB)
+    return max(25 * blocks, estimated_bytes(symmetry) + slab)
 
 
 def promising_ranges(
@@ -87,12 +100,16 @@ def build_index(
         directory, kinds = none.astype(np.int32), none.astype(np.uint8)
         return Index(ranking, group, ranking.total, directory, none, none, none, kinds)
     blocks = promising_blocks(ranking, group) if blocks is None else blocks
-    kept, rows = [np.zeros(1, np.int64)], [np.zeros((1, WORDS), np.int64)]  # slot 0 is empty
-    for slab, words in marked(ranking, group, blocks):
+    kept, words = [np.zeros(1, np.int64)], np.zeros((1, WORDS), np.int64)  # slot 0 is empty
+    filled = 1
+    for slab, rows in marked(ranking, group, blocks):
         kept.append(slab)
-        rows.append(words)
-    slots, words = np.concatenate(kept), np.concatenate(rows)
-    del rows
+        if filled + len(rows) > len(words):  # grow in place, so that there is no second copy
+            words.resize((filled + filled // 32 + len(rows), WORDS), refcheck=False)
+        words[filled : filled + len(rows)] = rows
+        filled += len(rows)
+    words.resize((filled, WORDS), refcheck=False)
+    slots = np.concatenate(kept)
     firsts = np.concatenate([[0], np.cumsum(members(words))])
     directory = np.zeros(blocks.max(initial=origin) + 1 - origin, np.int32)
     directory[slots[1:] - origin] = np.arange(1, slots.size)

@@ -9,7 +9,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from fastqm import _memory
-from fastqm.sectors._moves import kernel_moves
+from fastqm.sectors._moves import count_moves, kernel_moves
+from fastqm.spins._basis import Needs
 from fastqm.spins._strings import Strings, is_real
 from fastqm_kernels.sectors.entries import ROW_BITS, ROWS, count_entries, store_entries
 from fastqm_kernels.sectors.product import apply_free, apply_stored
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from fastqm.sectors._basis import SectorBasis
 
 _REPEATED = 3  # the product at which an operator left to itself starts to store
+_PER_RULE = 720  # bytes, while the rules are Python objects
+_PER_SPARSE_ENTRY = 40  # bytes of indices, besides three copies of the value
 
 
 class _Stored(NamedTuple):
@@ -36,11 +39,21 @@ class _Stored(NamedTuple):
 _NOTHING = _Stored(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
+def product_needs(strings: Strings, basis: "SectorBasis") -> Needs:
+    """What a `SectorProduct` would take."""
+    counts = count_moves(strings, basis._symmetry)
+    tables = _PER_RULE * counts.rules + 2 * 24 * counts.values * basis._factors.size
+    entries = -(-basis.dimension // ROWS) * ROWS * (counts.per_row + 1)
+    itemsize = 8 if basis._is_real and is_real(strings) else 16
+    return Needs(tables, 8 * entries, entries * (_PER_SPARSE_ENTRY + 3 * itemsize))
+
+
 class SectorProduct:
     """y = a (H - shift) x + c y. With an empty y, only Re <x, y> is computed."""
 
     def __init__(self, strings: Strings, basis: "SectorBasis") -> None:
         self._basis, self._batches = basis, -(-basis.dimension // ROWS)
+        self._per_row = count_moves(strings, basis._symmetry).per_row
         word = basis._group.masks.dtype
         self._moves, values = kernel_moves(strings, basis._symmetry, word, basis._factors)
         self._values = values.real.copy() if basis._is_real and is_real(strings) else values
@@ -62,10 +75,11 @@ class SectorProduct:
 
     def storable(self) -> int:
         """An upper bound on the bytes of the whole matrix."""
-        care, pattern, sign, flip, _ = self._moves.rules.astype(np.int64).T
-        step = flip if self._basis._levels == 2 else (pattern ^ flip) - pattern
-        exclusive = set(zip(care.tolist(), sign.tolist(), step.tolist(), strict=True))
-        return 8 * ROWS * self._batches * (len(exclusive) + 1)
+        return 8 * ROWS * self._batches * (self._per_row + 1)
+
+    @property
+    def stored_bytes(self) -> int:
+        return self._stored.nbytes
 
     def store(self, budget: int) -> int:
         """Store within `budget` from now on; return the bytes used."""
@@ -92,7 +106,7 @@ class SectorProduct:
             self._moves.column_shift,
         )
         firsts = self._count(self._batches)
-        needed = (int(firsts[-1]) + size) * (40 + 3 * self._values.itemsize)
+        needed = (int(firsts[-1]) + size) * (_PER_SPARSE_ENTRY + 3 * self._values.itemsize)
         _memory.require(needed, "to_sparse()", "use the operator as it is: H @ x needs no matrix")
         _, entries, diagonal = self._fill(firsts)
         rows = np.repeat(np.arange(self._batches) * ROWS, np.diff(firsts)) + entries % ROWS

@@ -1,6 +1,7 @@
 """The tables that number the states of one digit sum."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,29 @@ _TAIL, _HEAD, _FIRST_HEAD = 14, 11, 18
 
 def digit_bits(levels: int) -> int:
     return (levels - 1).bit_length()
+
+
+def ranking_bytes(n: int, levels: int, charge: int, modulus: int) -> int:
+    """The peak of building a `ranking`."""
+    bits, tail = digit_bits(levels), _tail_sites(n, levels)
+    entries = [1 << (tail * bits)]
+    for sites, is_first in _heads(n, levels):
+        entries.append((1 if is_first else modulus or charge + 1) << (sites * bits))
+    return 16 * sum(entries) + 40 * max(entries)
+
+
+def _tail_sites(n: int, levels: int) -> int:
+    return min(n // 2, max(_TAIL // digit_bits(levels), 1))
+
+
+def _heads(n: int, levels: int) -> Iterator[tuple[int, bool]]:
+    """From the tail upwards, the sites in each head and whether it is the leading one."""
+    bits, left = digit_bits(levels), n - _tail_sites(n, levels)
+    while left > max(_FIRST_HEAD // bits, 1):
+        sites = max(_HEAD // bits, 1)
+        yield sites, False
+        left -= sites
+    yield left, True
 
 
 @functools.lru_cache(maxsize=8)
@@ -29,7 +53,7 @@ def ranking(n: int, levels: int, charge: int, modulus: int) -> Ranking:
             sums = np.add.outer(np.where(digits < levels, digits, -(1 << 40)), sums).ravel()
         return np.where(sums < 0, -1, sums % modulus if modulus else sums)
 
-    done = min(n // 2, max(_TAIL // bits, 1))
+    done = _tail_sites(n, levels)
     sums = digit_sums(done)
     tails = np.flatnonzero((sums >= 0) & (sums < charges))
     tails = tails[np.argsort(sums[tails], kind="stable")]
@@ -40,9 +64,7 @@ def ranking(n: int, levels: int, charge: int, modulus: int) -> Ranking:
 
     heads: list[tuple[int, int]] = []
     tables: list[NDArray] = []
-    while done < n:
-        is_first = n - done <= max(_FIRST_HEAD // bits, 1)
-        sites = n - done if is_first else max(_HEAD // bits, 1)
+    for sites, is_first in _heads(n, levels):
         sums = digit_sums(sites)
         left = np.subtract.outer([charge] if is_first else np.arange(charges), sums)
         left = left % modulus if modulus else left

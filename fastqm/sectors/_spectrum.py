@@ -2,18 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory, _progress, _text
+from fastqm import _checks, _progress, _text
 from fastqm.sectors._detect import families
 from fastqm.sectors._ground import ground_sector, xxz_couplings
+from fastqm.sectors._limits import require_few_levels
 from fastqm.sectors._sector import Sector
-from fastqm.solvers._eigensolve import EigenResult, eigensolve
+from fastqm.sectors._survey import Survey
 from fastqm.solvers._matrices import require_hermitian
-from fastqm.spins._basis import Basis
 from fastqm.spins._operator import SpinOperator
 
 _TINY = 256  # such a sector is solved densely, so more levels come for free
@@ -56,88 +55,58 @@ def spectrum(
     >>> fq.spectrum(fq.ising(8, 2), 2).sectors
     [Sector(momentum=0, reflection=1, flip=1), Sector(momentum=0, reflection=1, flip=-1)]
     """
-    return Survey(tol=tol, seed=seed, max_memory=max_memory, progress=progress).levels(H, k)
+    return lowest_levels(Survey(tol=tol, seed=seed, max_memory=max_memory, progress=progress), H, k)
 
 
-class Survey:
-    """Solves sectors. With `remember`, it keeps their bases and states for the next operator."""
+def lowest_levels(
+    survey: Survey, H: SpinOperator, k: int, sectors: Families | None = None
+) -> Spectrum:
+    """The k lowest levels. `sectors` may be those of a less symmetric operator."""
+    if not isinstance(H, SpinOperator):
+        raise TypeError(f"H must be a spin operator, got {type(H).__name__}; use eigensolve")
+    require_hermitian("H", H)
+    k, before = _checks.integer("k", k, 1, H._dimension), survey.matvecs
+    require_few_levels("k", k, H, by_sector=True)
+    found: dict[tuple[Sector, ...], tuple[NDArray, NDArray]] = {}
+    sizes = {}
 
-    def __init__(self, remember: bool = False, **options: Any) -> None:
-        self._remember, self._options = remember, options
-        self._bases: dict[tuple, Basis] = {}
-        self._starts: dict[tuple, NDArray] = {}
-        self.matvecs = 0
+    def solve(family: tuple[Sector, ...], count: int) -> None:
+        operator = survey.restrict(H, family[0])
+        size = sizes[family] = operator._dimension
+        result = survey.solve(operator, min(k if size <= _TINY else count, size), survey.remember)
+        found[family] = result.energies, result.residuals
 
-    def levels(self, H: SpinOperator, k: int, sectors: Families | None = None) -> Spectrum:
-        """The k lowest levels. `sectors` may be those of a less symmetric operator."""
-        if not isinstance(H, SpinOperator):
-            raise TypeError(f"H must be a spin operator, got {type(H).__name__}; use eigensolve")
-        require_hermitian("H", H)
-        k, before = _checks.integer("k", k, 1, H._dimension), self.matvecs
-        found: dict[tuple[Sector, ...], tuple[NDArray, NDArray]] = {}
-        sizes = {}
+    def merged() -> list[_Level]:
+        levels = [
+            (energy, residual, sector)
+            for family, (energies, residuals) in found.items()
+            for energy, residual in zip(energies, residuals, strict=True)
+            for sector in family
+        ]
+        return sorted(levels, key=lambda level: level[0])
 
-        def solve(family: tuple[Sector, ...], count: int) -> None:
-            operator = self.restrict(H, family[0])
-            size = sizes[family] = operator._dimension
-            result = self.solve(operator, min(k if size <= _TINY else count, size), self._remember)
-            found[family] = result.energies, result.residuals
+    def ceiling() -> float:
+        return levels[k - 1][0] if len(levels := merged()) >= k else math.inf
 
-        def merged() -> list[_Level]:
-            levels = [
-                (energy, residual, sector)
-                for family, (energies, residuals) in found.items()
-                for energy, residual in zip(energies, residuals, strict=True)
-                for sector in family
-            ]
-            return sorted(levels, key=lambda level: level[0])
-
-        def ceiling() -> float:
-            return levels[k - 1][0] if len(levels := merged()) >= k else math.inf
-
-        nested = _is_isotropic(H)  # then the levels of |sz| + 1 are among those of |sz|
-        with _progress.bar(self._options.get("progress"), "sectors", unit="sector") as bar:
-            for family in sectors or sectors_of(H):
-                if nested and family[0].sz:
-                    inner = [e[0] for f, (e, _) in found.items() if f[0].sz == family[0].sz - 1]
-                    if inner and min(inner) > ceiling():
-                        break
-                solve(family, 1)
-                bar.update()
-            # A sector may hold more of the k levels if its highest so far is below the k-th.
-            while unfinished := [f for f in found if found[f][0].size < min(sizes[f], k)]:
-                family = min(unfinished, key=lambda f: found[f][0][-1])
-                if found[family][0][-1] >= ceiling():
+    nested = _is_isotropic(H)  # then the levels of |sz| + 1 are among those of |sz|
+    with _progress.bar(survey.progress, "sectors", unit="sector") as bar:
+        for family in sectors or sectors_of(H):
+            if nested and family[0].sz:
+                inner = [e[0] for f, (e, _) in found.items() if f[0].sz == family[0].sz - 1]
+                if inner and min(inner) > ceiling():
                     break
-                solve(family, min(3 * found[family][0].size, k))
-                bar.update()
-        levels = merged()
-        energies, residuals = np.array([level[:2] for level in levels[:k]]).T
-        return Spectrum(energies, _ground_first(H, levels)[:k], residuals, self.matvecs - before)
-
-    def restrict(self, H: SpinOperator, sector: Sector) -> SpinOperator:
-        """H in one of its sectors."""
-        if H.basis.sector is None and not sector.labels():
-            return H
-        key = sector, H.basis.dims
-        if key in self._bases:
-            return H._within(self._bases[key])
-        operator = H._like(H.terms, H.basis if H.basis.sector else sector)
-        if self._remember:
-            self._bases[key] = operator.basis
-        return operator
-
-    def solve(self, operator: SpinOperator, k: int, vectors: bool) -> EigenResult:
-        key = operator.basis.sector, operator.basis.dims
-        result = eigensolve(
-            operator, k, vectors=vectors, start=self._starts.pop(key, None), **self._options
-        )
-        self.matvecs += result.matvecs
-        if self._remember and vectors:
-            held = sum(start.nbytes for start in self._starts.values()) + result.states[:, 0].nbytes
-            if held <= _memory.budget(self._options.get("max_memory")) // 10:
-                self._starts[key] = result.states[:, 0].copy()
-        return result
+            solve(family, 1)
+            bar.update()
+        # A sector may hold more of the k levels if its highest so far is below the k-th.
+        while unfinished := [f for f in found if found[f][0].size < min(sizes[f], k)]:
+            family = min(unfinished, key=lambda f: found[f][0][-1])
+            if found[family][0][-1] >= ceiling():
+                break
+            solve(family, min(3 * found[family][0].size, k))
+            bar.update()
+    levels = merged()
+    energies, residuals = np.array([level[:2] for level in levels[:k]]).T
+    return Spectrum(energies, _ground_first(H, levels)[:k], residuals, survey.matvecs - before)
 
 
 def sectors_of(H: SpinOperator) -> Families:

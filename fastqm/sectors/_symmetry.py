@@ -7,8 +7,10 @@ from collections import Counter
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastqm.sectors._sector import Sector
+from fastqm.spins._basis import require_short
 
 Perm = tuple[int, ...]
 """Takes site i to site perm[i]."""
@@ -38,6 +40,14 @@ def eigenvalue(turn: Fraction) -> complex:
     return 1j ** int(quarters) if quarters.denominator == 1 else cmath.exp(2j * math.pi * turn)
 
 
+def count_states(n: int, levels: int, charge: int, modulus: int) -> int:
+    """The states of n sites whose digit sum is `charge`, modulo `modulus` unless that is 0."""
+    if modulus == 1:
+        return levels**n
+    counts = _by_digit_sum(((1, n),), levels)
+    return int(counts[charge :: modulus or counts.size].sum())
+
+
 class Symmetry:
     """A sector's labels, checked against each other and against n sites of `levels` states.
 
@@ -45,6 +55,7 @@ class Symmetry:
     """
 
     def __init__(self, sector: Sector, n: int, levels: int) -> None:
+        require_short((levels - 1) / 2, in_sector=bool(sector.labels()))
         self.sector, self.n, self.levels = sector, n, levels
         self.charge, self.modulus = self._digit_sum()
         """States have this digit sum, the sum of S - M: exactly, or modulo a modulus above 0."""
@@ -54,7 +65,7 @@ class Symmetry:
         """The eigenvalue of each site permutation in the group."""
         self.order = len(self.turns) * (1 if self.flip is None else 2)
         self.is_real = all(turn.denominator <= 2 for turn in self.turns.values())
-        self.states = self._fixed(((1, n),))
+        self.states = count_states(n, levels, self.charge, self.modulus)
         """How many states have the right digit sum."""
 
     @functools.cached_property
@@ -129,12 +140,9 @@ class Symmetry:
 
     def _fixed(self, cycles: tuple[tuple[int, int], ...]) -> int:
         """States of the right digit sum that are constant on each cycle."""
-        counts = np.ones(1, object)  # by digit sum
-        for length in (length for length, times in cycles for _ in range(times)):
-            longer = np.zeros(counts.size + length * (self.levels - 1), object)
-            for digit in range(self.levels):
-                longer[length * digit :][: counts.size] += counts
-            counts = longer
+        if self.modulus == 1:
+            return self.levels ** sum(times for _, times in cycles)
+        counts = _by_digit_sum(cycles, self.levels)
         return int(counts[self.charge :: self.modulus or counts.size].sum())
 
     def _fixed_with_flip(self, cycles: tuple[tuple[int, int], ...]) -> int:
@@ -143,6 +151,21 @@ class Symmetry:
             return 0
         choices = (self.levels, self.levels % 2)
         return math.prod(choices[length % 2] ** times for length, times in cycles)
+
+
+@functools.lru_cache(maxsize=64)
+def _by_digit_sum(cycles: tuple[tuple[int, int], ...], levels: int) -> NDArray:
+    """How many states of each digit sum are constant on each cycle."""
+    counts = np.ones(1, object)
+    for length in (length for length, times in cycles for _ in range(times)):
+        # Multiply by 1 + x^length + ... = (1 - x^(length levels)) / (1 - x^length).
+        longer = np.zeros(counts.size + length * (levels - 1), object)
+        longer[: counts.size] = counts
+        longer[length * levels :] -= counts[: max(counts.size - length, 0)]
+        for first in range(length):
+            longer[first::length] = longer[first::length].cumsum()
+        counts = longer
+    return counts
 
 
 def _cycles(perm: Perm) -> tuple[tuple[int, int], ...]:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks, _memory
 from fastqm.distributed._ranks import ALONE
-from fastqm.spins._elements import full_matrix
-from fastqm.spins._ladders import LadderProduct
+from fastqm.spins._elements import full_matrix, full_matrix_bytes
+from fastqm.spins._ladders import LadderProduct, ladder_bytes
 from fastqm.spins._pauli import as_masks
 from fastqm.spins._strings import Strings
 from fastqm.spins._tiling import TiledProduct
@@ -25,6 +25,20 @@ Product = Callable[[NDArray, NDArray, float, float, float], float]
 
 With c = 0, y may be empty: an expectation value needs no buffer.
 """
+
+MOST_SPIN = 10_000_000
+MOST_SPIN_IN_SECTOR = 32_767  # the ranks of a site's levels are kept in 16 bits
+
+
+class Needs(NamedTuple):
+    """Upper bounds on the bytes that an operator takes in a basis, known before it is built."""
+
+    tables: int
+    """The tables of its product, with the temporaries that make them."""
+    storable: int
+    """Its whole matrix, if storing that makes products faster; otherwise 0."""
+    sparse: int
+    """The peak of `to_sparse`."""
 
 
 class Basis:
@@ -141,13 +155,33 @@ class Basis:
     def _matrix(self, strings: Strings, dtype: np.dtype) -> scipy.sparse.csr_array:
         return full_matrix(strings, self.n, self._levels, dtype)
 
+    def _needs(self, strings: Strings, dtype: np.dtype) -> Needs:
+        """What `_product` and `_matrix` would take. Nothing is built to find out."""
+        # The spin-1/2 kernel has one integer for each tile, which is 0.01% of a vector.
+        tables = 0 if self._levels == 2 else ladder_bytes(strings, self.n, self._levels)
+        return Needs(tables, 0, full_matrix_bytes(strings, self.n, self._levels, dtype))
+
     def _workspace(self) -> int:
-        """The bytes of the tables that are still to be built."""
+        """The bytes of the basis's own tables that are still to be built."""
         return 0
+
+    def _build(self) -> None:
+        """Build those tables, for a caller that has made sure of the room."""
+
+    def _held(self) -> int:
+        """The bytes of the basis's own tables that are built."""
+        return 0
+
+
+def require_short(spin: float, in_sector: bool) -> None:
+    longest, where = (MOST_SPIN_IN_SECTOR, " in a sector") if in_sector else (MOST_SPIN, "")
+    if abs(spin) > longest:
+        raise ValueError(f"spin must be from 0.5 to {longest:,}{where}, got {spin:g}")
 
 
 def lattice_size(n: Any, spin: Any, in_sector: bool) -> tuple[int, int]:
     """The checked number of sites and of levels per site."""
+    require_short(_checks.real("spin", spin), in_sector)
     n, levels = _checks.integer("n", n, 1), _checks.doubled("spin", spin) + 1
     if levels < 2:
         raise ValueError(f"spin must be 0.5, 1, 1.5, ..., got {spin}")
@@ -157,6 +191,7 @@ def lattice_size(n: Any, spin: Any, in_sector: bool) -> tuple[int, int]:
     if not in_sector and (n > 62 or levels**n >= 2**63):
         raise MemoryError(
             f"one state of n={n} spins needs 8 x {levels}^{n} bytes but "
-            f"{_memory.format_size(_memory.available())} is free; use fewer sites or a sector"
+            f"{_memory.format_size(_memory.available())} is free, and the limit is 2^63 "
+            "amplitudes; use fewer sites, a shorter spin or a sector"
         )
     return n, levels

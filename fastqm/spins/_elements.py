@@ -11,19 +11,18 @@ from fastqm.spins._pauli import as_masks, signs
 from fastqm.spins._strings import String, Strings, as_ladders, row_elements
 
 
-def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy.sparse.csr_array:
-    size = levels**n
-    by_move: dict[int, list] = defaultdict(list)  # terms that reach the same column add up
-    if levels == 2:
-        for (flip, sign), value in as_masks(strings, n).items():
-            by_move[flip].append((sign, value))
-    else:
-        for string, value in as_ladders(strings).items():
-            by_move[step_of(string, n, levels)].append((string, value))
-    index = np.dtype(np.int32 if size * (len(by_move) + 1) < 2**31 else np.int64)
-    needed = size * (len(by_move) * (2 * dtype.itemsize + 2 * index.itemsize + 1) + 48)
-    _memory.require(needed, "to_sparse()", "use the operator as it is: H @ x needs no matrix")
+def full_matrix_bytes(strings: Strings, n: int, levels: int, dtype: np.dtype) -> int:
+    """The peak of `full_matrix`."""
+    size, moves = levels**n, len(_by_move(strings, n, levels))
+    per_entry = 2 * dtype.itemsize + 2 * _index_type(size, moves).itemsize + 1
+    return size * (moves * per_entry + 64)
 
+
+def full_matrix(strings: Strings, n: int, levels: int, dtype: np.dtype) -> scipy.sparse.csr_array:
+    needed = full_matrix_bytes(strings, n, levels, dtype)
+    _memory.require(needed, "to_sparse()", "use the operator as it is: H @ x needs no matrix")
+    size, by_move = levels**n, _by_move(strings, n, levels)
+    index = _index_type(size, len(by_move))
     rows = np.arange(size, dtype=index)
     columns = np.empty((len(by_move), size), index)
     values = np.zeros(columns.shape, dtype)
@@ -51,3 +50,19 @@ def profile(string: tuple, sites: range, levels: int) -> NDArray:
 def step_of(string: String, n: int, levels: int) -> int:
     """How far the column of a ladder product lies from its row."""
     return sum(q * levels ** (n - 1 - site) for site, q, _ in string)
+
+
+def _by_move(strings: Strings, n: int, levels: int) -> dict[int, list]:
+    """The terms, grouped by the column that they reach."""
+    by_move: dict[int, list] = defaultdict(list)
+    if levels == 2:
+        for (flip, sign), value in as_masks(strings, n).items():
+            by_move[flip].append((sign, value))
+    else:
+        for string, value in as_ladders(strings).items():
+            by_move[step_of(string, n, levels)].append((string, value))
+    return by_move
+
+
+def _index_type(size: int, moves: int) -> np.dtype:
+    return np.dtype(np.int32 if size * (moves + 1) < 2**31 else np.int64)

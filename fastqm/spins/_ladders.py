@@ -13,13 +13,30 @@ from fastqm_kernels.threads import parallel
 _COLUMNS = 1024  # the most in a row: the result and its sources stay in the level-1 cache
 
 
+def ladder_bytes(strings: Strings, n: int, levels: int) -> int:
+    """The peak of building a `LadderProduct`."""
+    row_sites, shapes, factors = _row_sites(n, levels), set(), 0
+    for string in as_ladders(strings):
+        outer = tuple(factor for factor in string if factor[0] < row_sites)
+        factors += len(outer)
+        if outer != string:
+            shapes.add((outer, step_of(string, n, levels)))
+    numbers = (len(shapes) + 2) * levels ** (n - row_sites) + factors * levels
+    return 3 * 16 * numbers  # complex, as they are summed, stacked and rounded
+
+
+def _row_sites(n: int, levels: int) -> int:
+    row_sites = n - 1
+    while row_sites and levels ** (n - row_sites + 1) <= _COLUMNS:
+        row_sites -= 1
+    return row_sites
+
+
 class LadderProduct:
     """y = a (H - shift) x + c y for one operator and one dtype of vector."""
 
     def __init__(self, strings: Strings, n: int, levels: int, dtype: np.dtype) -> None:
-        row_sites = n - 1
-        while row_sites and levels ** (n - row_sites + 1) <= _COLUMNS:
-            row_sites -= 1
+        row_sites = _row_sites(n, levels)
         self._rows, columns = levels**row_sites, levels ** (n - row_sites)
         dtype = np.dtype(dtype.char.lower()) if is_real(strings) else dtype
 

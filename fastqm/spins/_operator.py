@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
-from fastqm import _checks
+from fastqm import _checks, _memory
 from fastqm._operator import Operator
 from fastqm.distributed._ranks import ranks_of
 from fastqm.spins import _strings
-from fastqm.spins._basis import Basis, Product, lattice_size
+from fastqm.spins._basis import Basis, Needs, Product, lattice_size
 from fastqm.spins._terms import Terms, as_terms
 
 if TYPE_CHECKING:
@@ -74,6 +74,7 @@ class SpinOperator(Operator):
         self._dimension, self._largest_part = self.basis.dimension, self.basis._largest_part
         self._products: dict[np.dtype, Product] = {}
         self._conjugate: SpinOperator | None = None
+        self._known_needs: Needs | None = None
 
     def trace(self) -> complex:
         """The trace, a float if the operator is Hermitian."""
@@ -114,6 +115,8 @@ class SpinOperator(Operator):
         if self.basis.sector is not None:
             dtype = self.dtype  # one table, and one stored matrix, serve all vectors
         if dtype not in self._products:
+            if not self._distributed:  # there, only all ranks together may refuse
+                _memory.require(self._needs().tables, "tabulating H", self._ways_to_shrink)
             self._products[dtype] = self.basis._product(self._strings, dtype)
         return self._products[dtype]
 
@@ -138,19 +141,41 @@ class SpinOperator(Operator):
         other._adopt(basis, _checks.precision(self.dtype))
         return other
 
+    def _needs(self) -> Needs:
+        if self._known_needs is None:
+            self._known_needs = self.basis._needs(self._strings, self.dtype)
+        return self._known_needs
+
     def _workspace(self) -> int:
-        return self.basis._workspace()
+        unbuilt = 0 if self._products or self._distributed else self._needs().tables
+        return self.basis._workspace() + unbuilt
 
     def _held(self) -> int:
-        index = None if self._distributed else vars(self.basis).get("_index")
-        return 0 if index is None else sum(getattr(part, "nbytes", 0) for part in index)
+        if self._distributed:
+            return 0
+        stored = sum(getattr(product, "stored_bytes", 0) for product in self._products.values())
+        return self.basis._held() + stored + (self._needs().tables if self._products else 0)
 
     def _storable(self) -> int:
-        return 0 if self.basis.sector is None else self._in_sector().storable()
+        if self.basis.sector is None:
+            return 0
+        return self._in_sector().storable() if self._distributed else self._needs().storable
+
+    def _sparse_bytes(self) -> int:
+        """The peak of `to_sparse`, which a dense solve starts with."""
+        return self._needs().sparse
 
     @contextlib.contextmanager
     def _storing(self, size: int) -> Iterator[None]:
-        with self._in_sector().storing(size) if self.basis.sector else contextlib.nullcontext():
+        if self.basis.sector is None:
+            yield
+            return
+        # The solver has checked `_workspace` against its own limit, which may exceed what seems
+        # free. Building now also keeps the temporaries from coinciding with its vectors.
+        self.basis._build()
+        if self.dtype not in self._products:
+            self._products[self.dtype] = self.basis._product(self._strings, self.dtype)
+        with self._in_sector().storing(size):
             yield
 
 

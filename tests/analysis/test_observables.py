@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import fastqm as fq
 from dense_spins import local_matrices, matrix, random_products, random_vector, terms
-from fastqm.analysis import _density, _entanglement
+from fastqm.analysis import _density
 
 SPACES = [
     (0.5, 7, None),
@@ -60,7 +60,7 @@ def test_magnetization_and_correlations(state):
 
 @pytest.mark.parametrize("sites", [[0], [3, 1], [0, 1, 2], [], [2, 0, 3]])
 def test_entanglement(state, sites, monkeypatch):
-    monkeypatch.setattr(_entanglement, "PIECE", 16)
+    monkeypatch.setattr(_density, "PIECE", 16)
     psi, basis, full = state
     tensor = np.moveaxis(full.reshape(basis.dims), sites, range(len(sites)))
     p = scipy.linalg.svdvals(tensor.reshape(basis.dims[0] ** len(sites), -1)) ** 2
@@ -155,3 +155,13 @@ BASIS = fq.ising(3, 1).basis
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("error", [1e-6, 1e-5, 1e-4])
+def test_entropy_accepts_a_solvers_errors(error):
+    rng = np.random.default_rng(0)
+    noise = rng.uniform(-1, 1, (4, 4, 2)) @ [1, 1j]
+    rho = np.diag([0.5, 0.5, 0, 0]) + error * noise - np.diag([0, 0, 0, 2 * error])
+    assert fq.entropy(rho) == pytest.approx(1, abs=40 * error)
+    with pytest.raises(ValueError, match="negative eigenvalues"):
+        fq.entropy(np.diag([0.51, 0.5, -0.01]))

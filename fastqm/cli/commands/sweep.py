@@ -26,13 +26,15 @@ def run(args: argparse.Namespace) -> None:
     import numpy as np
 
     from fastqm import _checks, _files
-    from fastqm.analysis._sweep import sweep
+    from fastqm.analysis._sweep import MOST_FIELDS, sweep
 
     output = args.output and _files.writable("--output", args.output, (".csv", ".json"))
     picture = _figure.target(args.plot)
+    points = _checks.integer("--points", args.points, 1, MOST_FIELDS)
+    first, last = (_checks.real("--fields", field) for field in args.fields)
     result = sweep(
         lambda field: _lattice.build(args, field),
-        np.linspace(args.fields[0], args.fields[1], _checks.integer("--points", args.points, 1)),
+        np.linspace(first, last, points),
         sites=args.entropy_sites,
         gap=not args.no_gap,
         symmetries=args.sector != "none",
