@@ -27,16 +27,32 @@ class Bounds(NamedTuple):
     def radius(self) -> float:
         return (self.high - self.low) / 2
 
+    @property
+    def magnitude(self) -> float:
+        return max(self.high, -self.low)
+
 
 def norm(operator: Operator, x: NDArray) -> float:
     return math.sqrt(operator._reduce(_vectors.dot(x, x)))
 
 
+def largest(operator: Operator, x: NDArray) -> float:
+    """A power of two near the largest entry of x, or 1 if x is zero. No square is formed."""
+    parts = _vectors.reals(x)
+    size = operator._reduce(float(max(parts.max(initial=0), -parts.min(initial=0))))
+    return math.ldexp(1.0, math.frexp(size)[1] - 1) if 0 < size < math.inf else 1.0
+
+
+def fill_noise(operator: Operator, x: NDArray, draw: int = 0) -> None:
+    """Fill x with the random vector number `draw`, whose entries are of order 1."""
+    noise = _vectors.reals(x)
+    offset = operator._offset * x.itemsize // noise.itemsize
+    parallel(fill_random, noise.size, noise, offset, _KEY + draw, grain=_vectors.GRAIN)
+
+
 def add_noise(operator: Operator, x: NDArray, scratch: NDArray) -> None:
     """Turn x into an equal mixture of itself and all other states."""
-    noise = _vectors.reals(scratch)
-    offset = operator._offset * scratch.itemsize // noise.itemsize
-    parallel(fill_random, noise.size, noise, offset, _KEY, grain=_vectors.GRAIN)
+    fill_noise(operator, scratch)
     length = norm(operator, x)
     _vectors.combine(1 / norm(operator, scratch), scratch, length and 0.9 / length, x)
 
@@ -51,13 +67,15 @@ def estimate(operator: Operator, x: NDArray, y: NDArray, duration: float) -> tup
     beside: list[float] = []
     rounding = 100 * np.finfo(x.dtype).eps
     beta, length, previous = 0.0, norm(operator, x), 1.0
+    operator._apply(x, y, 1 / length, 0.0, 0.0)
+    unit = largest(operator, y)  # of energy, so that squares neither overflow nor vanish
     while True:
         # x and y hold the last two Lanczos vectors, times `length` and `previous`.
-        overlap = operator._apply(x, y, 1 / length, -beta / previous, 0.0)
+        overlap = operator._apply(x, y, 1 / length / unit, -beta / previous, 0.0)
         alpha = operator._reduce(overlap) / length
         beta = math.sqrt(operator._reduce(_vectors.combine(-alpha / length, x, 1.0, y)))
         if not math.isfinite(beta):
-            raise ValueError("H @ psi gives NaN or infinity; rescale H and psi to moderate size")
+            raise ValueError("H @ psi gives NaN or infinity; the entries of H must be finite")
         diagonal.append(alpha)
         steps = len(diagonal)
         last = steps == _MOST or beta <= rounding * max([abs(alpha), *beside])
@@ -65,7 +83,8 @@ def estimate(operator: Operator, x: NDArray, y: NDArray, duration: float) -> tup
             ritz, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
             slack = 2 * beta * np.abs(vectors[-1, [0, -1]])
             pad = 0.002 * (ritz[-1] - ritz[0])
-            if last or slack.mean() * duration < 1.5 * _STRIDE or slack.max() < pad:
-                return Bounds(ritz[0] - slack[0] - pad, ritz[-1] + slack[1] + pad), steps
+            if last or float(slack.mean()) * unit * duration < 1.5 * _STRIDE or slack.max() < pad:
+                low, high = ritz[0] - slack[0] - pad, ritz[-1] + slack[1] + pad
+                return Bounds(unit * float(low), unit * float(high)), steps + 1
         beside.append(beta)
         x, y, length, previous = y, x, beta, length

@@ -13,9 +13,9 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from fastqm._operator import Operator
-from fastqm.evolution._result import Recorder
+from fastqm.evolution._recorder import Recorder
 from fastqm.evolution._static import eigensystem
-from fastqm.evolution._terms import total
+from fastqm.evolution._sums import total
 from fastqm_kernels.evolution.collocation import STAGES, take_steps
 
 
@@ -42,12 +42,12 @@ class InteractionPicture:
     """A stepper that takes a whole batch in one compiled call."""
 
     order, batch = 24, 512  # the error falls at least this steeply where it matters
-    rounding = 4 * np.finfo(float).eps
+    degree, rounding = 36, 4 * float(np.finfo(float).eps)
 
     def __init__(
         self, static: list[Operator], driven: list[Operator], psi: NDArray, recorder: Recorder
     ) -> None:
-        recorder.allocate(8 * psi.size * len(driven))
+        recorder.allocate(0, self.bytes_needed(psi.size, len(driven)))
         self._recorder = recorder
         if static:
             self._energies, self._modes = eigensystem(total(static))
@@ -65,6 +65,10 @@ class InteractionPicture:
         self._points, self._integrals = _rules()
         self.nodes, places = np.unique(self._points, return_inverse=True)
         self._places = places.reshape(2, STAGES)
+
+    @classmethod
+    def bytes_needed(cls, size: int, drives: int) -> int:
+        return (96 + 112 * drives) * size**2 + (64 * cls.batch + 100 * STAGES) * size
 
     def advance(
         self, widths: NDArray, values: NDArray, allowed: NDArray, lands: NDArray

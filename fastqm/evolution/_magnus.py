@@ -14,10 +14,11 @@ from fastqm import _memory, _vectors
 from fastqm._operator import Operator
 from fastqm.evolution._bounds import Bounds, norm
 from fastqm.evolution._chebyshev import Chebyshev
-from fastqm.evolution._result import Recorder
-from fastqm.evolution._terms import Sum
+from fastqm.evolution._recorder import Recorder
+from fastqm.evolution._sums import Sum
 
-_WIDEST = 200  # radius * time of one exponential; a longer step is cut without being tried
+# The most radius * time of a step; a longer one is cut without being tried.
+_WIDEST, _WIDEST_IMAGINARY = 400, 8
 
 
 def _scheme() -> tuple[NDArray, NDArray]:
@@ -43,58 +44,65 @@ def _doubling() -> tuple[NDArray, NDArray, NDArray]:
 class Magnus:
     """A stepper for systems of any size, in six vectors."""
 
-    order, batch = 6, 1
+    order, batch, degree = 6, 1, 5
     nodes, _whole, _halves = _doubling()
 
     def __init__(
-        self, static: list[Operator], driven: list[Operator], psi: NDArray, recorder: Recorder
+        self, parts: list[Operator], bounds: list[Bounds], psi: NDArray, recorder: Recorder
     ) -> None:
         recorder.allocate(6)
-        self._recorder, self._static = recorder, len(static)
-        self._sum = Sum([*static, *driven])
-        self._chebyshev = Chebyshev(self._sum, recorder.dtype)
-        self._state, *self._spare = (_memory.empty((1, psi.size), recorder.dtype) for _ in range(4))
+        self._recorder, self._sum, task = recorder, Sum(parts), recorder.task
+        self._chebyshev = Chebyshev(self._sum, task.dtype, task.imaginary)
+        self._state, *self._spare = (_memory.empty((1, psi.size), task.dtype) for _ in range(4))
         self._state[0] = psi
-        self._norm = norm(self._sum, self._state[0]) or 1.0
-        bounds = [self._chebyshev.find_bounds(H, self._state[0], math.inf) for H in self._sum.parts]
+        self._norm = 1.0 if task.imaginary else norm(self._sum, self._state[0]) or 1.0
+        self._log_norm = 0.0
         self._centers, self._radii = np.array([(b.center, b.radius) for b in bounds]).T
-        self.strengths = (np.abs(self._centers) + self._radii)[len(static) :]
-        self.rounding = 30 * float(np.finfo(recorder.dtype).eps)
+        self.strengths = np.abs(self._centers) + self._radii
+        self.rounding = 30 * task.rounding
 
     def advance(
         self, widths: NDArray, values: NDArray, allowed: NDArray, lands: NDArray
     ) -> NDArray:
         """Try one step, take it if its error is allowed, and return that error."""
-        factors = widths[0] * np.vstack([np.ones((self._static, self.nodes.size)), values[0]])
-        if (np.abs(factors).max(axis=1) @ self._radii) > 2 * _WIDEST:
+        static = np.ones((self._radii.size - len(values[0]), self.nodes.size))
+        factors, imaginary = widths[0] * np.vstack([static, values[0]]), self._chebyshev.imaginary
+        reach = np.abs(factors).max(axis=1) @ self._radii
+        if reach > (_WIDEST_IMAGINARY if imaginary else _WIDEST):
             return np.array([math.inf])
         first, second, third = self._spare
-        tol = allowed[0] / 100
-        whole, free = self._product(self._whole @ factors.T, first, second, tol)
-        halves, _ = self._product(self._halves @ factors.T, free, third, tol)
+        tol = 0.0 if imaginary else allowed[0] / 100
+        whole, free, rough_log = self._product(self._whole @ factors.T, first, second, tol)
+        halves, _, log = self._product(self._halves @ factors.T, free, third, tol)
         gap = math.sqrt(self._sum._reduce(_vectors.combine(1.0, halves[0], -1.0, whole[0])))
         # At sixth order the half steps are off by gap / 63; a margin covers rough drives.
-        phase = np.abs(factors).max(axis=1) @ (np.abs(self._centers) + self._radii)
-        error = max(gap / self._norm - self.rounding * phase, 0.0) / 16
+        phase = np.abs(factors).max(axis=1) @ self.strengths
+        error = max(gap / self._norm + abs(log - rough_log) - self.rounding * phase, 0.0) / 16
         self._recorder.matvecs = self._chebyshev.matvecs
         if error <= allowed[0]:
             self._spare = [self._state, *(spare for spare in self._spare if spare is not halves)]
-            self._state = halves
+            self._state, self._log_norm = halves, self._log_norm + log
             if lands[0]:
-                self._recorder.record(halves, self._chebyshev.work[0])
-                if self._recorder.done == self._recorder.times.size:
+                self._recorder.record(halves, self._chebyshev.work[0], self._log_norm)
+                if self._recorder.done == self._recorder.task.times.size:
                     self._spare.clear()
         return np.array([error])
 
     def _product(
         self, exponents: NDArray, target: NDArray, other: NDArray, tol: float
-    ) -> tuple[NDArray, NDArray]:
-        """Apply exp(-i row . terms) for each row; return the result and the unused buffer."""
-        source = self._state
+    ) -> tuple[NDArray, NDArray, float]:
+        """Apply the exponential of each row . terms.
+
+        Return the result, the unused buffer, and the logarithm of the norm that was divided out.
+        """
+        source, log = self._state, 0.0
         for weights in exponents:
             center, radius = weights @ self._centers, np.abs(weights) @ self._radii
             self._sum.weights = weights.tolist()
             self._chebyshev.bounds = Bounds(center - radius, center + radius)
             self._chebyshev.propagate(source[0], np.ones(1), target, tol)
+            if self._chebyshev.imaginary:
+                target /= (length := norm(self._sum, target[0]))
+                log += math.log(length) - self._chebyshev.bounds.low
             source, target, other = target, other, target
-        return source, target
+        return source, target, log

@@ -10,17 +10,10 @@ from scipy.linalg import expm
 from scipy.sparse import csr_array
 
 import fastqm as fq
-from fastqm.evolution import _driven
 from fastqm.evolution._magnus import Magnus
 
 SX, SY, SZ = (matrix.toarray() for matrix in fq.spin_matrices(1.5))
 UP = np.eye(4)[0]
-
-
-@pytest.fixture(params=["magnus", "interaction picture"])
-def method(request, monkeypatch):
-    if request.param == "magnus":
-        monkeypatch.setattr(_driven, "_SMALL", 0)
 
 
 def rotating_field(splitting, carrier, rabi, times):
@@ -35,7 +28,7 @@ def rotating_field(splitting, carrier, rabi, times):
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-7, 1e-11])
-def test_tolerance_is_met(method, tol):
+def test_tolerance_is_met(stepper, tol):
     times = [-0.5, 0, 0, 0.3, 2]
     H, states = rotating_field(3.0, 2.5, 1.2, times)
     errors = fq.evolve(H, UP, times, tol=tol).states - states
@@ -89,13 +82,13 @@ def test_random_system_against_runge_kutta(size):
 
 
 @pytest.mark.parametrize("times", [[3], [1, 1.7, 3]])
-def test_square_pulse(method, times):
+def test_square_pulse(stepper, times):
     r = fq.evolve([SZ, (SX, lambda t: 2 if 1 < t < 1.7 else 0)], UP, times, tol=1e-8)
     expected = expm(-1.3j * SZ) @ expm(-0.7j * (SZ + 2 * SX)) @ expm(-1j * SZ) @ UP
     assert_allclose(r.state, expected, atol=1e-8)
 
 
-def test_drive_alone_through_zero(method):
+def test_drive_alone_through_zero(stepper):
     r = fq.evolve([(SX, lambda t: max(t - 1, 0))], UP, [1, 3], tol=1e-8)
     assert_allclose(r.states, [UP, expm(-2j * SX) @ UP], atol=1e-8)
 

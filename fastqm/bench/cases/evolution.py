@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 import fastqm as fq
 from fastqm.bench import _quspin
 from fastqm.bench._case import Case, Job, Rival
+from fastqm.compat import from_quspin
 
 _END = 4.0
 _CARRIER = 6827.9  # MHz
@@ -94,12 +95,53 @@ def _qutip_rubidium() -> Job:
     return job
 
 
+def _slow(t: float) -> float:
+    return 0.5 + 0.01 * t
+
+
+def _ramp_lists(n: int) -> tuple[list, list]:
+    """A disordered XXZ chain whose zz coupling doubles by t = 50, in QuSpin's notation."""
+    fields = np.random.default_rng(0).uniform(-3.9, 3.9, n)
+    hops, bonds = ([[j, i, i + 1] for i in range(n - 1)] for j in (0.5, 1.0))
+    static = [["+-", hops], ["-+", hops], ["z", [[h, i] for i, h in enumerate(fields)]]]
+    return static, [["zz", bonds, _slow, []]]
+
+
+def _spread(n: int) -> NDArray:
+    psi = np.random.default_rng(1).normal(size=math.comb(n, n // 2))
+    return psi / np.linalg.norm(psi)
+
+
+def _ramp(n: int) -> Job:
+    static, dynamic = _ramp_lists(n)
+    H, psi = from_quspin(static, n, dynamic=dynamic, Nup=n // 2, pauli=0), _spread(n)
+    return lambda: fq.evolve(H, psi, [50], tol=1e-8).state
+
+
+def _quspin_ramp(n: int) -> Job:
+    from quspin.basis import spin_basis_1d
+    from quspin.operators import hamiltonian
+
+    checks = dict.fromkeys(("check_herm", "check_symm", "check_pcon"), False)
+    basis, psi = spin_basis_1d(n, Nup=n // 2, pauli=0), _spread(n)
+    H = hamiltonian(*_ramp_lists(n), basis=basis, dtype=np.float64, **checks)
+    return lambda: H.evolve(psi, 0, 50, atol=1e-10, rtol=1e-10)  # an error above 1e-8
+
+
+def _against_ramp(n: int) -> Case:
+    rival = Rival("QuSpin evolve", partial(_quspin_ramp, n), 1, "quspin", 1e-5)
+    return Case(f"slow ramp of a disordered chain, n={n}", partial(_ramp, n), (rival,))
+
+
 CASES = [
     _against_quench(14, None),
     _against_quench(18, 10),
     _against_quench(22, 10),
     _small(16),
     _small(200),
+    _against_ramp(6),
+    _against_ramp(10),
+    _against_ramp(14),
     Case(
         "driven Rb87, 30 us",
         _step_by_step,

@@ -1,0 +1,82 @@
+"""Imaginary time, kept safe from its own rounding.
+
+exp(-H t) magnifies the lowest levels, also those that only rounding has put into the state. A
+result is returned on one of two grounds: the state has decayed so little faster than the lowest
+level that no rounding can have caught up, or a second run with other rounding agrees with it.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _memory, _vectors
+from fastqm._errors import ConvergenceError
+from fastqm._operator import Operator
+from fastqm.evolution import _symmetry
+from fastqm.evolution._bounds import fill_noise
+from fastqm.evolution._recorder import Magnified, Recorder
+from fastqm.evolution._result import Evolution
+
+_FACTOR = 0.7  # by which the second start is scaled, so that every operation rounds differently
+
+Propagate = Callable[[list[Operator], NDArray, Recorder], None]
+"""Evolves a state under the given terms of H."""
+
+
+def propagate_imaginary(
+    propagate: Propagate, parts: list[Operator], psi: NDArray, blank: Recorder
+) -> Evolution:
+    """Try the cheapest grounds first, each with a fresh copy of the recorder `blank`."""
+
+    def bounded(terms: list[Operator]) -> Evolution:
+        propagate(terms, psi, recorder := blank.again())
+        return recorder.result()
+
+    def repeated(terms: list[Operator]) -> Evolution:
+        return _run_twice(propagate, terms, psi, blank)
+
+    with contextlib.suppress(Magnified):
+        return bounded(parts)
+    attempts = [(repeated, parts)]
+    room = psi.size * _symmetry.BYTES_PER_STATE
+    searchable = not parts[0]._distributed and blank.has_room(8, room)
+    if searchable and (subspace := _symmetry.invariant_subspace(parts, psi)):
+        blank.reserved += room
+        confined: list[Operator] = [_symmetry.Confined(H, subspace, psi) for H in parts]
+        # Tiny amplitudes that break the symmetry may be meant, so they get their chance.
+        meant = not np.allclose(subspace.project(psi), psi, 100 * np.finfo(psi.dtype).eps, 0)
+        attempts = [*(attempts if meant else []), (bounded, confined), (repeated, confined)]
+    for attempt, terms in attempts:
+        with contextlib.suppress(Magnified):
+            return attempt(terms)
+    raise ConvergenceError(
+        "psi has almost no part in the lowest levels of H, so imaginary time may magnify rounding "
+        "into the result; restrict H to the symmetry sector of psi, start from a state with less "
+        "symmetry, or stop earlier"
+    )
+
+
+def _run_twice(
+    propagate: Propagate, parts: list[Operator], psi: NDArray, blank: Recorder
+) -> Evolution:
+    """Evolve psi, and psi changed in its last digits; raise `Magnified` if the two part ways."""
+    task, rounding = blank.task, float(np.finfo(psi.dtype).eps)
+    twin = blank.again(compared=True, tol=task.tol / 4, silent=True)
+    twin.reserved += psi.nbytes
+    shaken = _memory.empty(psi.size, psi.dtype)
+    fill_noise(parts[0], shaken, 3)
+    shaken *= 8 * rounding
+    _vectors.reals(shaken)[:] *= _vectors.reals(psi)
+    _vectors.combine(_FACTOR, psi, 1.0, shaken)
+    propagate(parts, shaken, twin)
+    marks, logs = twin.marks, twin.log_norms - math.log(_FACTOR)
+    del shaken, twin
+    propagate(parts, psi, recorder := blank.again(compared=True, tol=task.tol / 40))
+    limit = max(task.tol, math.sqrt(rounding))
+    same_states = np.allclose(recorder.marks, marks, 0, limit)
+    if not (same_states and np.allclose(recorder.log_norms, logs, 100 * rounding, limit)):
+        raise Magnified
+    return recorder.result()
