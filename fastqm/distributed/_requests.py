@@ -16,8 +16,8 @@ from fastqm.distributed._sizes import round_size
 from fastqm.sectors._product import _REPEATED, SectorProduct, _Stored
 from fastqm.spins._strings import Strings
 from fastqm_kernels.distributed.requests import add_replies, fetch, find_requested, sort_requests
-from fastqm_kernels.distributed.rows import Outbox, apply_own, count_rows, store_own
-from fastqm_kernels.sectors.entries import ROWS
+from fastqm_kernels.distributed.rows import Outbox, apply_own, store_own
+from fastqm_kernels.sectors.entries import ROWS, count_entries
 from fastqm_kernels.sectors.product import apply_stored
 from fastqm_kernels.threads import parallel
 
@@ -71,7 +71,8 @@ class RequestProduct(SectorProduct):
         self._place = np.dtype(np.int64 if basis._largest_part << kind_bits >> 32 else np.uint32)
 
         counts = np.zeros(-(-basis._size // ROWS), np.int64)
-        parallel(count_rows, counts.size, basis._share, self._moves, counts, grain=16)
+        rows = basis._share.reader, basis._share.first
+        parallel(count_entries, counts.size, *rows, self._moves, counts, grain=16)
         self._firsts = _running(counts)
         work = _running(counts + ROWS)
         rounds = self._ranks.most(-(-work[-1] // self._limit))

@@ -24,9 +24,9 @@ from fastqm.spins._pauli import as_masks
 from fastqm.spins._strings import Strings, collect
 from fastqm_kernels.sectors.entries import ROW_BITS
 from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_states
-from fastqm_kernels.sectors.lanes import SLACK
 from fastqm_kernels.sectors.orbits import represent
 from fastqm_kernels.sectors.ranking import CHARGE_BITS, Ranking
+from fastqm_kernels.simd.bits import SLACK
 from fastqm_kernels.threads import parallel
 
 PIECE = 1 << 20

@@ -10,7 +10,7 @@ from fastqm import _progress
 from fastqm.sectors._group import ring_order
 from fastqm.sectors._symmetry import Symmetry
 from fastqm_kernels.sectors import sieve
-from fastqm_kernels.sectors.index import BLOCK, MEMBERS, WORDS, Index
+from fastqm_kernels.sectors.index import BLOCK, EARLIER_SHIFT, MEMBERS, WORDS, Index
 from fastqm_kernels.sectors.orbits import Group
 from fastqm_kernels.sectors.ranking import Ranking
 from fastqm_kernels.threads import parallel
@@ -85,7 +85,7 @@ def marked(ranking: Ranking, group: Group, blocks: NDArray) -> Iterator[tuple[ND
 
 def members(words: NDArray) -> NDArray:
     """The number of representatives in each row of words."""
-    return (words[:, -1] >> 48) + np.bitwise_count(words[:, -1] & MEMBERS)
+    return (words[:, -1] >> EARLIER_SHIFT) + np.bitwise_count(words[:, -1] & MEMBERS)
 
 
 def build_index(

@@ -123,7 +123,7 @@ class SectorProduct:
 
     def _count(self, batches: int) -> NDArray:
         firsts = np.zeros(batches + 1, np.int64)
-        parallel(count_entries, batches, self._basis._index, self._moves, firsts[1:], grain=16)
+        parallel(count_entries, batches, self._basis._index, 0, self._moves, firsts[1:], grain=16)
         return firsts.cumsum()
 
     def _fill(self, firsts: NDArray) -> _Stored:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fastqm import _memory, _vectors
 from fastqm.spins._pauli import Masks, on_interleaved, signs
-from fastqm_kernels.spins.chunks import CHUNK
+from fastqm_kernels.simd.chunks import CHUNK
 from fastqm_kernels.spins.tiled import Sweep, apply_tiles
 from fastqm_kernels.threads import parallel
 

@@ -24,7 +24,7 @@ SHRINK = 3
 _AHEAD = 512  # entries between a prefetch and its use
 _SLOT_BITS = 12
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_BITS = 1.0 * (np.arange(1 << SLICE)[:, None] >> np.arange(SLICE) & 1)  # the lanes of each mask
+_BITS = 1.0 * ((np.arange(1 << SLICE)[:, None] >> np.arange(SLICE)) & 1)  # the lanes of each mask
 _PAIRED_BITS = _BITS.repeat(2, axis=1)
 
 
@@ -108,9 +108,8 @@ def apply_packed(
                     energies[2 * i] = energies[2 * i + 1] = diagonal[row + i]
             for lane in range(0, parts * SLICE, SLICE):
                 own = load(u, parts * row + lane)
-                value = (
-                    (load(energies, lane) if parts == 2 else load(diagonal, row)) - shift
-                ) * own
+                energy = load(energies, lane) if parts == 2 else load(diagonal, row)
+                value = (energy - shift) * own
                 for i in range(first, last):
                     weights = values[i] * load(bits, masks[i] * parts * SLICE + lane)
                     value += weights * load(u, parts * columns[i] + lane)
@@ -167,7 +166,7 @@ def _pack_slice(
             slot = key >> np.uint64(64 - _SLOT_BITS)
             known, place = first <= slots[slot] < last, np.uintp(slots[slot])
             same = known and columns[place] == column and values[place] == value
-            if same and not masks[place] >> lane & 1:
+            if same and not (masks[place] >> lane) & 1:
                 masks[place] |= 1 << lane
             elif last < room and 0 <= column <= diagonal.size - SLICE:
                 columns[last], values[last], masks[last] = column, value, 1 << lane

@@ -25,7 +25,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def strict_kernel(function: Callable[..., Any]) -> Any:
     """Like `kernel`, for code that relies on the order of its floating-point operations."""
-    return _cached(_compile(function))
+    return _cached(_compile(function, fastmath=False))  # left unset, it is the first caller's
 
 
 def inline(function: Callable[..., Any]) -> Any:

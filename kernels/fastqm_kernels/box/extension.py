@@ -8,9 +8,9 @@ reversed and negated. Buffers are real views of shape (rows, at least 2 * length
 from numpy.typing import NDArray
 
 from fastqm_kernels.box.phases import kick
-from fastqm_kernels.box.registers import complex_product
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import load_lanes, prefetch, store, swap_lanes
+from fastqm_kernels.simd.registers import complex_product
 
 _AHEAD = 12  # points by which prefetching leads a strided copy
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fastqm_kernels.box.registers import times_i, zeros
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import load_lanes, load_like, prefetch, store, width
+from fastqm_kernels.simd.registers import times_i, zeros
 
 ROWS = 4
 """The rows of a block that are multiplied at once."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.box.registers import complex_product, times_i
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import load_lanes, store, swap_lanes
+from fastqm_kernels.simd.registers import complex_product, times_i
 
 _CONJUGATE = np.array([1.0, -1.0] * 4)
 

@@ -82,12 +82,8 @@ def apply_two(
     rest = 0
     while True:
         i = rest | value
-        a, b, c, d = (
-            get(tile, i),
-            get(tile, i | low),
-            get(tile, i | high),
-            get(tile, i | high | low),
-        )
+        a, b = get(tile, i), get(tile, i | low)
+        c, d = get(tile, i | high), get(tile, i | high | low)
         put(tile, i, blend(chosen, _row_of_four(m, 0, a, b, c, d), a))
         put(tile, i | low, blend(chosen, _row_of_four(m, 8, a, b, c, d), b))
         put(tile, i | high, blend(chosen, _row_of_four(m, 16, a, b, c, d), c))

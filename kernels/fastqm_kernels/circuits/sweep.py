@@ -8,14 +8,7 @@ phase. `targets` holds single bits of that index, the most significant of the ga
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.circuits.gates import (
-    apply_many,
-    apply_one,
-    apply_phase,
-    apply_two,
-    blend,
-    times,
-)
+from fastqm_kernels.circuits import gates
 from fastqm_kernels.circuits.tiles import gather, lane_numbers, offset, offsets, scatter
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import splat, trailing_zeros, width
@@ -26,7 +19,7 @@ def _renumber(bits: int, strides: NDArray) -> int:
     """Bits of the state's index, in the tile's own numbering."""
     result = 0
     for place in range(strides.size):
-        if 2 * bits & strides[place]:
+        if (2 * bits) & strides[place]:
             result |= 1 << place
     return result
 
@@ -69,25 +62,25 @@ def sweep(
         # Phases that pick the same cells are multiplied together before they touch the tile.
         factor, held_free, held_value = unity, -1, 0
         for gate in range(len(table)):
-            if index & masks[gate] >> high != values[gate] >> high:
+            if (index & (masks[gate] >> high)) != (values[gate] >> high):
                 continue
             count, first, m = table[gate, 0], table[gate, 1], matrices[table[gate, 2] :]
-            free, value = every_cell & ~(masks[gate] >> low), every_cell & values[gate] >> low
+            free, value = every_cell & ~(masks[gate] >> low), every_cell & (values[gate] >> low)
             chosen = (lane & (masks[gate] & every_lane)) == (values[gate] & every_lane)
             if held_free >= 0 and (count or free != held_free or value != held_value):
-                apply_phase(tile, held_free, held_value, factor)
+                gates.apply_phase(tile, held_free, held_value, factor)
                 factor, held_free = unity, -1
             if count == 0:
-                factor = blend(chosen, times(m[0], m[1], factor), factor)
+                factor = gates.blend(chosen, gates.times(m[0], m[1], factor), factor)
                 held_free, held_value = free, value
             elif count == 1:
-                apply_one(tile, free ^ bits[first], value, chosen, bits[first], m)
+                gates.apply_one(tile, free ^ bits[first], value, chosen, bits[first], m)
             elif count == 2:
                 a, b = bits[first], bits[first + 1]
-                apply_two(tile, free ^ a ^ b, value, chosen, a, b, m)
+                gates.apply_two(tile, free ^ a ^ b, value, chosen, a, b, m)
             else:
                 cells = offsets(bits[first : first + count][::-1].copy())
-                apply_many(tile, free ^ cells[-1], value, chosen, cells, m, spare)
+                gates.apply_many(tile, free ^ cells[-1], value, chosen, cells, m, spare)
         if held_free >= 0:
-            apply_phase(tile, held_free, held_value, factor)
+            gates.apply_phase(tile, held_free, held_value, factor)
         scatter(tile, offset(index, strides[high:]), lanes_out, cells_out, state)

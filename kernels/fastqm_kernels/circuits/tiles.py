@@ -26,7 +26,7 @@ def offset(index: int, strides: NDArray) -> int:
     """The sum of the strides of the bits that are set in `index`."""
     total = 0
     for bit in range(strides.size):
-        total += (index >> bit & 1) * strides[bit]
+        total += ((index >> bit) & 1) * strides[bit]
     return total
 
 

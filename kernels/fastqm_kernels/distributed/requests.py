@@ -5,13 +5,7 @@ from numpy.typing import NDArray
 
 from fastqm_kernels.distributed.rows import Outbox
 from fastqm_kernels.jit import kernel
-from fastqm_kernels.sectors.entries import (
-    CAPACITY,
-    ROWS,
-    Moves,
-    make_entries,
-    new_scratch,
-)
+from fastqm_kernels.sectors.entries import CAPACITY, ROWS, Moves, make_entries, new_scratch
 from fastqm_kernels.sectors.index import ABSENT, Index
 from fastqm_kernels.sectors.product import finish, gather
 from fastqm_kernels.simd import prefetch
@@ -32,6 +26,7 @@ def sort_requests(
 ) -> None:
     """Empty the outbox: a batch's requests to process p go from `cursors[p, batch]` on, and the
     entries that point at them from `firsts[batch]` on."""
+    tag_mask = (1 << shift) - 1
     for b in range(start, stop):
         first, end = outbox.spans[b]
         states, old, new = outbox.states[first:end], outbox.entries[first:], entries[firsts[b] :]
@@ -39,7 +34,7 @@ def sort_requests(
             owner = np.uintp(old[i] >> shift)
             at = cursors[owner, b]
             requests[np.uintp(at)], cursors[owner, b] = states[i], at + 1
-            new[i] = at << shift | old[i] & (1 << shift) - 1
+            new[i] = (at << shift) | (old[i] & tag_mask)
 
 
 @kernel
@@ -65,7 +60,7 @@ def fetch(
     for i in range(start, stop):
         prefetch(x, np.int64(places[np.uintp(min(i + _AHEAD, stop - 1))]) >> shift)
         place = np.int64(places[np.uintp(i)])
-        kind = np.uintp(place & (1 << shift) - 1)
+        kind = np.uintp(place & ((1 << shift) - 1))
         out[np.uintp(i)] = 0 if kind == ABSENT else roots[kind] * x[np.uintp(place >> shift)]
 
 

@@ -16,15 +16,16 @@ from fastqm_kernels.sectors.entries import (
     ROWS,
     Moves,
     apply_moves,
+    begin_batch,
     fill_diagonal,
     make_entries,
     new_scratch,
 )
-from fastqm_kernels.sectors.index import Index, read_states
-from fastqm_kernels.sectors.lanes import as_bits, compress, lane_numbers
+from fastqm_kernels.sectors.index import Index
 from fastqm_kernels.sectors.orbits import represent
 from fastqm_kernels.sectors.product import finish, gather
-from fastqm_kernels.simd import load, popcount, store, width
+from fastqm_kernels.simd import load, popcount, width
+from fastqm_kernels.simd.bits import as_bits, lane_numbers, store_where
 
 
 class Share(NamedTuple):
@@ -58,17 +59,6 @@ class Outbox(NamedTuple):
 
 
 @kernel
-def count_rows(start: int, stop: int, share: Share, moves: Moves, counts: NDArray) -> None:
-    """Add the number of entries in each batch to `counts`."""
-    scratch = new_scratch(share.reader)
-    for batch in range(start, stop):
-        rows, rule = _load(share, batch, scratch), 0
-        while rule < moves.rules.shape[0]:
-            rule, count = apply_moves(moves, scratch, rows, rule)
-            counts[batch] += count
-
-
-@kernel
 def apply_own(
     start: int,
     stop: int,
@@ -86,7 +76,8 @@ def apply_own(
     entries, at = np.empty(CAPACITY, np.int64), outbox.room[start]
     sums, diagonal, overlap = np.zeros(ROWS, x.dtype), np.zeros(ROWS), 0.0
     for b in range(start, stop):
-        rows, rule, outbox.spans[b, 0] = _load(share, outbox.skipped + b, scratch), 0, at
+        rows = begin_batch(share.reader, share.first, outbox.skipped + b, scratch)
+        rule, outbox.spans[b, 0] = 0, at
         fill_diagonal(moves, scratch[0], rows, diagonal)
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
@@ -112,7 +103,8 @@ def store_own(
     scratch, spare = new_scratch(share.reader), new_scratch(share.reader)
     at = end = outbox.room[start]
     for b in range(start, stop):
-        rows, rule, outbox.spans[b, 0] = _load(share, outbox.skipped + b, scratch), 0, at
+        rows = begin_batch(share.reader, share.first, outbox.skipped + b, scratch)
+        rule, outbox.spans[b, 0] = 0, at
         fill_diagonal(moves, scratch[0], rows, diagonal[(outbox.skipped + b) * ROWS :])
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
@@ -121,14 +113,6 @@ def store_own(
             end += own
         outbox.spans[b, 1] = at
     return outbox.room[start], end
-
-
-@inline
-def _load(share: Share, batch: int, scratch: NDArray) -> int:
-    """Read the states of a batch of rows and return their number."""
-    rows = min(ROWS, share.reader.dimension - batch * ROWS)
-    read_states(share.reader, share.first + batch * ROWS, rows, scratch[0])
-    return rows
 
 
 @kernel
@@ -153,15 +137,15 @@ def _divide(
         state, tag = load(targets, i), load(tags, i)
         valid = lane_numbers(state) + i < count
         mine = valid & (state >= least) & (state <= most)
-        store(targets, own, compress(state, mine))
-        store(tags, own, compress(tag, mine))
-        store(wanted, others, compress(state, valid ^ mine))
-        store(wanted_tags, others, compress(tag, valid ^ mine))
+        store_where(targets, own, state, mine)
+        store_where(tags, own, tag, mine)
+        store_where(wanted, others, state, valid ^ mine)
+        store_where(wanted_tags, others, tag, valid ^ mine)
         own, others = own + popcount(as_bits(mine)), others + popcount(as_bits(valid ^ mine))
     states, entries = outbox.states[at:], outbox.entries[at:]
     for i in range(others):
         owner = _owner(lasts, np.int64(wanted[i]))
-        states[i], entries[i] = wanted[i], owner << moves.column_shift | np.int64(wanted_tags[i])
+        states[i], entries[i] = wanted[i], (owner << moves.column_shift) | np.int64(wanted_tags[i])
         outbox.tally[np.uintp(owner), np.uintp(batch)] += 1
     return own, at + others
 

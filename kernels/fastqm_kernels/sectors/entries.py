@@ -4,9 +4,10 @@ Every stage is a short loop over many elements: apply the moves to the rows' sta
 representatives, rank them, look them up. The first two run in SIMD, and the cache misses of the
 last overlap. An *entry* is one integer:
 
-    column << column_shift | code << 8 | row within the batch
+    (column << column_shift) | (code << ROW_BITS) | row within the batch
 
-where the code picks the element's value from a small table.
+The code picks h chi sqrt(n(q)) from a small table, and each stage adds its part: the rule and its
+sign, the phase, the column's kind. Until the column is known, code and row are called the *tag*.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,6 @@ from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.sectors.index import Index, find_bits, place_of, places_of, read_states
-from fastqm_kernels.sectors.lanes import SLACK, as_bits, compress, lane_numbers, widen
 from fastqm_kernels.sectors.orbits import represent
 from fastqm_kernels.sectors.ranking import rank_states
 from fastqm_kernels.simd import (
@@ -30,6 +30,7 @@ from fastqm_kernels.simd import (
     where,
     width,
 )
+from fastqm_kernels.simd.bits import SLACK, as_bits, lane_numbers, store_where, widen
 
 ROW_BITS = 8
 ROWS = 1 << ROW_BITS
@@ -39,7 +40,8 @@ CAPACITY = 4096
 
 class Moves(NamedTuple):
     """An operator as rules (care, pattern, sign, ...), which act where `state & care == pattern`
-    and are negated where `state & sign` has odd parity."""
+    and are negated where `state & sign` has odd parity. For S+_i S-_j on spins 1/2, care and flip
+    are the bits of both sites, and the pattern is that of j, which is down in the row."""
 
     rules: NDArray
     """Off-diagonal rules (care, pattern, sign, flip, code << ROW_BITS)."""
@@ -60,10 +62,10 @@ def new_scratch(index: Index) -> NDArray:
 
 
 @inline
-def begin_batch(index: Index, batch: int, scratch: NDArray) -> int:
-    """Load the states of a batch of rows and return their number."""
+def begin_batch(index: Index, first: int, batch: int, scratch: NDArray) -> int:
+    """Load the states of a batch of rows and return their number. Row 0 is at place `first`."""
     rows = min(ROWS, index.dimension - batch * ROWS)
-    read_states(index, batch * ROWS, rows, scratch[0])
+    read_states(index, first + batch * ROWS, rows, scratch[0])
     return rows
 
 
@@ -75,10 +77,11 @@ def fill_diagonal(moves: Moves, states: NDArray, rows: int, diagonal: NDArray) -
         state = load(states, i)
         total = splat(load_like(diagonal, i, state), 0)
         for r in range(rules.shape[0]):
+            care, pattern, sign = rules[r, 0], rules[r, 1], rules[r, 2]
             energy = splat(total, moves.energies[r])
-            if rules[r, 2]:
-                energy = where(popcount(state & rules[r, 2]) & 1 == 1, 0.0 - energy, energy)
-            total = where(state & rules[r, 0] == rules[r, 1], total + energy, total)
+            if sign:
+                energy = where((popcount(state & sign) & 1) == 1, 0.0 - energy, energy)
+            total = where((state & care) == pattern, total + energy, total)
         store(diagonal, i, total)
 
 
@@ -99,12 +102,12 @@ def apply_moves(moves: Moves, scratch: NDArray, rows: int, rule: int) -> tuple[i
         for i in range(0, rows, width(states)):
             state = load(states, i)
             row = lane_numbers(state) + i
-            active = (state & care == pattern) & (row < rows)
+            active = ((state & care) == pattern) & (row < rows)
             tag = row + code
             if sign:
                 tag += (popcount(state & sign) & 1) * moves.negate
-            store(targets, count, compress(state ^ flip, active))
-            store(tags, count, compress(tag, active))
+            store_where(targets, count, state ^ flip, active)
+            store_where(tags, count, tag, active)
             count += popcount(as_bits(active))
     return rule, count
 
@@ -115,17 +118,17 @@ def make_entries(
 ) -> None:
     """Turn what `apply_moves` left into `out[:count]`, and prefetch those columns of x."""
     targets, tags, shift = scratch[1], scratch[2], moves.column_shift
-    if not index.words.size:
+    if not index.words.size:  # no group: a state's rank is its column
         rank_states(index.ranking, targets, count, out)
         for i in range(count):
-            out[i] = out[i] << shift | np.int64(tags[i])
+            out[i] = (out[i] << shift) | np.int64(tags[i])
         return
     represent(index.group, targets, count, tags)
     rank_states(index.ranking, targets, count, out)
     find_bits(index, out, count)
-    for first in range(0, count, 8):
+    for first in range(0, count, 8):  # eight at once; those with a stabiliser then one by one
         pending = (1 << min(count - first, 8)) - 1
-        if pending == 255:
+        if pending == 0b11111111:
             plain, columns = places_of(index, out, first)
             entries = (columns << shift) + widen(load_like(tags, first, columns))
             store(out, first, where(plain, entries, load(out, first)))
@@ -134,17 +137,19 @@ def make_entries(
             for i in range(8):
                 prefetch(x, out[np.uintp(first - 8 + i)] >> shift)
         while pending:
-            i, pending = first + trailing_zeros(pending), pending & pending - 1
+            i, pending = first + trailing_zeros(pending), pending & (pending - 1)
             column, kind = place_of(index, out[i])
             out[i] = (column << shift) + np.int64(tags[i]) + kind * moves.kind_step
 
 
 @kernel
-def count_entries(start: int, stop: int, index: Index, moves: Moves, counts: NDArray) -> None:
-    """The number of entries in each batch."""
+def count_entries(
+    start: int, stop: int, index: Index, first: int, moves: Moves, counts: NDArray
+) -> None:
+    """The number of entries in each batch of the rows from place `first` on."""
     scratch = new_scratch(index)
     for batch in range(start, stop):
-        rows, rule, counts[batch] = begin_batch(index, batch, scratch), 0, 0
+        rows, rule, counts[batch] = begin_batch(index, first, batch, scratch), 0, 0
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
             counts[batch] += count
@@ -163,7 +168,7 @@ def store_entries(
     """Write each batch's entries from `firsts[batch]` on, and its part of the diagonal."""
     scratch = new_scratch(index)
     for batch in range(start, stop):
-        rows, rule, at = begin_batch(index, batch, scratch), 0, firsts[batch]
+        rows, rule, at = begin_batch(index, 0, batch, scratch), 0, firsts[batch]
         fill_diagonal(moves, scratch[0], rows, diagonal[batch * ROWS :])
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)

@@ -5,13 +5,13 @@ ring, all translations are windows on the state written twice, at one shift each
 the order of states, so the smallest flipped image is the flip of the largest image.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
-from fastqm_kernels.sectors.lanes import reverse_bits, window, zero_states
-from fastqm_kernels.simd import load_like, maximum, minimum, store, where, width
+from fastqm_kernels.simd import Vector, load_like, maximum, minimum, store, where, width
+from fastqm_kernels.simd.bits import reverse_bits, window, zero_states
 
 FORBIDDEN = 1 << 20
 """A stabiliser count from here up marks an orbit whose symmetrised sum vanishes."""
@@ -70,11 +70,12 @@ def count_stabilisers(group: Group, states: NDArray, count: int, orders: NDArray
 
 
 @inline
-def extremes(group: Group, state: Any) -> tuple[Any, Any, Any, Any]:
+def extremes(group: Group, state: Vector) -> tuple:
     """The smallest and largest image without flip, the phase of the one and of the other's flip."""
     phases, size, zero = group.phases, group.phases.size // 2, state ^ state
     if not group.ring:
-        best, image = (state, state, zero, zero + phases[size]), state
+        best: tuple = (state, state, zero, zero + phases[size])
+        image = state
         for g in range(1, size):
             image = _step(group, g, image)
             best = _compare(best, image, phases[g], phases[size + g])
@@ -89,7 +90,7 @@ def extremes(group: Group, state: Any) -> tuple[Any, Any, Any, Any]:
         if first:
             mirrored = group.digit_bits == 1
             top = reverse_bits(state) if mirrored else _step(group, 0, state) << spare
-        high, low = top | (top >> bits - 1) >> 1, top << spare
+        high, low = top | ((top >> (bits - 1)) >> 1), top << spare  # the ring, written twice
         for g in range(group.ring):
             image = window(high, low, g * group.digit_bits)
             best = _compare(best, image, phases[first + g], phases[size + first + g])
@@ -97,7 +98,7 @@ def extremes(group: Group, state: Any) -> tuple[Any, Any, Any, Any]:
 
 
 @inline
-def _compare(best: Any, image: Any, phase: int, flipped_phase: int) -> tuple[Any, Any, Any, Any]:
+def _compare(best: tuple, image: Vector, phase: int, flipped_phase: int) -> tuple:
     low, high, low_phase, high_phase = best
     return (
         minimum(image, low),
@@ -108,7 +109,7 @@ def _compare(best: Any, image: Any, phase: int, flipped_phase: int) -> tuple[Any
 
 
 @inline
-def _step(group: Group, g: int, state: Any) -> Any:
+def _step(group: Group, g: int, state: Vector) -> Vector:
     image = state ^ state
     for move in range(group.first_move[g], group.first_move[g + 1]):
         part = state & group.masks[move]

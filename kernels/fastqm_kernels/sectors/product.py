@@ -1,7 +1,7 @@
 """y = a (H - shift) x + c y in a sector, from stored entries or from ones made on the fly.
 
 Both kernels work on batches `start:stop` and return Re <x, y> over them. `values` is the table
-that an entry's code refers to, and `weights` has 1/sqrt(stabiliser) for each kind of row.
+that an entry's code refers to, and `weights` has 1/sqrt(n(r)) for each kind of row.
 """
 
 import numpy as np
@@ -61,7 +61,7 @@ def apply_free(
     scratch, entries = new_scratch(index), np.empty(CAPACITY, np.int64)
     sums, diagonal, overlap = np.zeros(ROWS, x.dtype), np.zeros(ROWS), 0.0
     for batch in range(skipped + start, skipped + stop):
-        rows, rule = begin_batch(index, batch, scratch), 0
+        rows, rule = begin_batch(index, 0, batch, scratch), 0
         fill_diagonal(moves, scratch[0], rows, diagonal)
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
@@ -74,11 +74,11 @@ def apply_free(
 @inline
 def gather(entries: NDArray, column_shift: int, values: NDArray, x: NDArray, sums: NDArray) -> None:
     """Add each entry's value times its element of x to the sum of its row."""
-    codes = (1 << column_shift - ROW_BITS) - 1
+    codes = (1 << (column_shift - ROW_BITS)) - 1
     for i in range(entries.size):
         entry = entries[i]
-        value = values[np.uintp(entry >> ROW_BITS & codes)]
-        sums[np.uintp(entry & ROWS - 1)] += value * x[np.uintp(entry >> column_shift)]
+        column, code, row = entry >> column_shift, (entry >> ROW_BITS) & codes, entry & (ROWS - 1)
+        sums[np.uintp(row)] += values[np.uintp(code)] * x[np.uintp(column)]
 
 
 @inline

@@ -22,7 +22,7 @@ class Ranking(NamedTuple):
     heads: NDArray
     """For each head: its lowest bit, its width, and where its rows start in `table`."""
     table: NDArray
-    """(states skipped) << CHARGE_BITS | (digit sum left for the rest)."""
+    """(states skipped << CHARGE_BITS) | charge, which is the digit sum left for the rest."""
     tail_ranks: NDArray
     """The rank of each tail among those of its digit sum."""
     tails: NDArray
@@ -47,7 +47,7 @@ def rank_states(ranking: Ranking, states: NDArray, count: int, ranks: NDArray) -
     for h in range(1, heads.shape[0]):
         low, width, first = heads[h, 0], heads[h, 1], heads[h, 2]
         for i in range(count):
-            charge, head = ranks[i] & _CHARGE, np.int64(states[i]) >> low & (1 << width) - 1
+            charge, head = ranks[i] & _CHARGE, (np.int64(states[i]) >> low) & ((1 << width) - 1)
             ranks[i] += table[np.uintp(first + (charge << width) + head)] - charge
     for i in range(count):
         ranks[i] = (ranks[i] >> CHARGE_BITS) + tail_ranks[np.uintp(np.int64(states[i]) & tail)]
@@ -61,7 +61,7 @@ def find_run(ranking: Ranking, rank: int) -> tuple[int, int, int]:
     for h in range(heads.shape[0]):
         row, head = heads[h, 2] + (charge << heads[h, 1]), 0
         for bit in range(heads[h, 1] - 1, -1, -1):
-            if table[np.uintp(row + (head | 1 << bit))] >> CHARGE_BITS <= rank - start:
+            if (table[np.uintp(row + (head | (1 << bit)))] >> CHARGE_BITS) <= rank - start:
                 head |= 1 << bit
         prefix |= head << heads[h, 0]
         start += table[row + head] >> CHARGE_BITS

@@ -4,11 +4,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import kernel
-from fastqm_kernels.sectors.index import BLOCK, MEMBERS, WORDS, Index, read_states
-from fastqm_kernels.sectors.lanes import SLACK, as_bits, zero_states
+from fastqm_kernels.sectors.index import (
+    BLOCK,
+    EARLIER_SHIFT,
+    FLAGS_SHIFT,
+    MEMBERS,
+    SPAN,
+    SPAN_BITS,
+    WORDS,
+    Index,
+    read_states,
+)
 from fastqm_kernels.sectors.orbits import FORBIDDEN, Group, count_stabilisers, extremes, represent
 from fastqm_kernels.sectors.ranking import Ranking, find_run, list_states
 from fastqm_kernels.simd import load_lanes, load_like, popcount, store, trailing_zeros, where, width
+from fastqm_kernels.simd.bits import SLACK, as_bits, zero_states
 
 
 @kernel
@@ -31,7 +41,7 @@ def screen(
             state = prefix | ranking.tails[offset + low]
             prefix, offset, _ = find_run(ranking, high)
             free = state ^ (prefix | ranking.tails[offset + high])
-            for power in range(6):
+            for power in range(6):  # set all bits below the highest that differs
                 free |= free >> (1 << power)
             least[i], most[i] = state & ~free, state | free
         floor = load_like(least, 0, zero)
@@ -58,14 +68,14 @@ def mark(
             images[i] = states[i]
         represent(group, images, count, orders)
         for w in range(WORDS):
-            same = load_lanes(images, 32 * w, 32) == load_lanes(states, 32 * w, 32)
-            row[w] = as_bits(same) & (1 << min(max(count - 32 * w, 0), 32)) - 1
+            same = load_lanes(images, SPAN * w, SPAN) == load_lanes(states, SPAN * w, SPAN)
+            row[w] = as_bits(same) & ((1 << min(max(count - SPAN * w, 0), SPAN)) - 1)
 
-        if group.has_phases:
+        if group.has_phases:  # drop the orbits whose symmetrised sum vanishes
             found = 0
             for i in range(count):
                 images[found] = states[i]
-                found += row[i >> 5] >> (i & 31) & 1
+                found += (row[i >> SPAN_BITS] >> (i & (SPAN - 1))) & 1
             count_stabilisers(group, images, found, orders)
             found = 0
             for w in range(WORDS):
@@ -73,11 +83,11 @@ def mark(
                 while members:
                     if orders[found] >= FORBIDDEN:
                         row[w] ^= members & -members
-                    found, members = found + 1, members & members - 1
+                    found, members = found + 1, members & (members - 1)
 
         before = 0
         for w in range(WORDS):
-            row[w], before = row[w] | before << 48, before + popcount(row[w])
+            row[w], before = row[w] | (before << EARLIER_SHIFT), before + popcount(row[w])
 
 
 @kernel
@@ -95,5 +105,5 @@ def classify(start: int, stop: int, index: Index, kind_of_order: NDArray) -> Non
             while members:
                 index.kinds[first + i] = kind_of_order[orders[i]]
                 if orders[i] > 1:
-                    words[w] |= 1 << 32 + (trailing_zeros(members) >> 1)
-                i, members = i + 1, members & members - 1
+                    words[w] |= 1 << (FLAGS_SHIFT + (trailing_zeros(members) >> 1))
+                i, members = i + 1, members & (members - 1)

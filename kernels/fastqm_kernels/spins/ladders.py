@@ -32,20 +32,13 @@ class Ladders(NamedTuple):
 
 @kernel
 def apply_rows(
-    start: int,
-    stop: int,
-    ladders: Ladders,
-    x: NDArray,
-    y: NDArray,
-    a: float,
-    c: float,
-    shift: float,
+    start: int, stop: int, terms: Ladders, x: NDArray, y: NDArray, a: float, c: float, shift: float
 ) -> float:
     """Set y = a (H - shift) x + c y on rows `start:stop` and return Re <x, y> over them.
 
     With c = 0, y may be empty; then only that number is computed.
     """
-    steps, coefficients, first_factor, places, factors, profile_of, profiles, row_sites = ladders
+    steps, coefficients, first_factor, places, factors, profile_of, profiles, row_sites = terms
     levels, columns = factors.shape[1], profiles.shape[1]
     digits = np.empty(row_sites, np.intp)
     result = np.empty(columns, x.dtype)

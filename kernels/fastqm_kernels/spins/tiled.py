@@ -28,7 +28,7 @@ from fastqm_kernels.simd import (
     where,
     width,
 )
-from fastqm_kernels.spins.chunks import (
+from fastqm_kernels.simd.chunks import (
     add_single_flips,
     fence,
     load_flipped,
@@ -68,14 +68,7 @@ class Sweep(NamedTuple):
 
 @kernel
 def apply_tiles(
-    start: int,
-    stop: int,
-    sweep: Sweep,
-    x: NDArray,
-    y: NDArray,
-    a: float,
-    c: float,
-    shift: float,
+    start: int, stop: int, sweep: Sweep, x: NDArray, y: NDArray, a: float, c: float, shift: float
 ) -> float:
     """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them.
 
@@ -91,12 +84,9 @@ def apply_tiles(
     # A large result that is only written need not be read first, nor push x out of the cache.
     past_cache = c == 0 and y.size * y.itemsize >= _LARGE and y.ctypes.data % LINE == 0
     if gathered:
+        half = start % 2 * tile  # tiles take turns in the two halves of the buffer
         for j in range(chunks):
-            store(
-                buffer,
-                start % 2 * tile + j * lanes,
-                load_like(x, corners[start] + offsets[j], zero),
-            )
+            store(buffer, half + j * lanes, load_like(x, corners[start] + offsets[j], zero))
 
     overlap = 0.0
     for t in range(start, stop):

@@ -2,25 +2,30 @@
 
 Arrays are contiguous, of real or integer type (view a complex array as reals), and indexed flat.
 Lane counts are compile-time constants. Under `NUMBA_BOUNDSCHECK=1` loads and stores are checked.
+Every LLVM intrinsic is in this folder: the general ones here, the special ones in its modules.
 """
-
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
 from numba.core.registry import cpu_target
+from numba.core.types import Array, Integer, Type
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from fastqm_kernels.vector_type import Vector, broadcast, call_llvm, common, compare, shuffle
+from fastqm_kernels.simd.vector_type import Vector, broadcast, call_llvm, common, compare, shuffle
 
 LINE = 64
 """Bytes in a cache line, and in the vector that `load` returns."""
 
-REGISTER = 64 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 32
+AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+REGISTER = 64 if AVX512 else 32
 """Bytes in a vector: one of 32 AVX-512 or 16 AVX registers, or two of the 32 NEON registers."""
 
 
-def address(context: Any, builder: Any, sig: Any, args: Any, vector: Vector) -> Any:
+def address(
+    context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple, vector: Vector
+) -> ir.Value:
     """Emit a pointer to the vector at `array[index]`, an intrinsic's first two arguments."""
     array = context.make_array(sig.args[0])(context, builder, args[0])
     if context.enable_boundscheck:
@@ -30,22 +35,18 @@ def address(context: Any, builder: Any, sig: Any, args: Any, vector: Vector) -> 
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-def _load(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+def _load(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
     return builder.load(address(context, builder, sig, args, sig.return_type), align=1)
 
 
-def _line(array: Any) -> Vector:
-    return Vector(array.dtype, 8 * LINE // array.dtype.bitwidth)
-
-
 @intrinsic
-def load(typer: Any, array: Any, index: Any) -> Any:
+def load(typer: Context, array: Array, index: Integer) -> tuple:
     """The 64 bytes from `array[index]` on: 8 doubles, 16 floats, ..."""
-    return _line(array)(array, types.intp), _load
+    return Vector.filling(LINE, array)(array, types.intp), _load
 
 
 @intrinsic(prefer_literal=True)
-def load_lanes(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
+def load_lanes(typer: Context, array: Array, index: Integer, lanes: Integer) -> tuple | None:
     """`array[index : index + lanes]` as a vector."""
     if not isinstance(lanes, types.IntegerLiteral):
         return None
@@ -53,105 +54,104 @@ def load_lanes(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def load_like(typer: Any, array: Any, index: Any, like: Any) -> Any:
+def load_like(typer: Context, array: Array, index: Integer, like: Vector) -> tuple:
     """As many elements from `array[index]` on as the vector `like` has lanes."""
     return Vector(array.dtype, like.lanes)(array, types.intp, like), _load
 
 
 @intrinsic
-def store(typer: Any, array: Any, index: Any, vector: Any) -> Any:
+def store(typer: Context, array: Array, index: Integer, vector: Vector) -> tuple | None:
     """Write `vector` from `array[index]` on."""
     if vector.dtype != array.dtype:
         return None
 
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> None:
         builder.store(args[2], address(context, builder, sig, args, vector), align=1)
 
     return types.void(array, types.intp, vector), emit
 
 
 @intrinsic
-def splat(typer: Any, like: Any, value: Any) -> Any:
+def splat(typer: Context, like: Type, value: Type) -> tuple:
     """`value` in every lane of a vector like `like`: a vector, or an array as `load` reads it."""
-    vector = like if isinstance(like, Vector) else _line(like)
+    vector = like if isinstance(like, Vector) else Vector.filling(LINE, like)
 
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
         return broadcast(context, builder, args[1], sig.args[1], vector)
 
     return vector(like, value), emit
 
 
 @intrinsic
-def width(typer: Any, like: Any) -> Any:
+def width(typer: Context, like: Type) -> tuple:
     """The number of lanes of a vector, or of what `load` reads from an array."""
-    vector = like if isinstance(like, Vector) else _line(like)
+    vector = like if isinstance(like, Vector) else Vector.filling(LINE, like)
     return types.intp(like), lambda context, *_: context.get_constant(types.intp, vector.lanes)
 
 
 @intrinsic
-def total(typer: Any, vector: Any) -> Any:
+def total(typer: Context, vector: Vector) -> tuple:
     """The sum of the lanes, whose number is a power of two."""
 
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
         add = builder.fadd if isinstance(vector.dtype, types.Float) else builder.add
         value = args[0]
         while (lanes := value.type.count) > 1:
-            low = shuffle(builder, value, value, list(range(lanes // 2)))
-            value = add(low, shuffle(builder, value, value, list(range(lanes // 2, lanes))))
+            low = shuffle(builder, value, range(lanes // 2))
+            value = add(low, shuffle(builder, value, range(lanes // 2, lanes)))
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return vector.dtype(vector), emit
 
 
 @intrinsic
-def where(typer: Any, mask: Any, chosen: Any, other: Any) -> Any:
+def where(typer: Context, mask: Vector, chosen: Type, other: Type) -> tuple | None:
     """`chosen` in the lanes where `mask` holds and `other` elsewhere; one may be a scalar."""
-    vector: Any = common(chosen, other)
+    if (vector := common(chosen, other)) is None:
+        return None
 
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
         pair = (broadcast(context, builder, args[i], sig.args[i], vector) for i in (1, 2))
         return builder.select(args[0], *pair)
 
     return vector(mask, chosen, other), emit
 
 
-def _extreme(symbol: str, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+def _extreme(symbol: str, vector: Vector) -> tuple:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
         return builder.select(compare(builder, symbol, vector.dtype, *args), *args)
 
     return vector(vector, vector), emit
 
 
 @intrinsic
-def minimum(typer: Any, left: Any, right: Any) -> Any:
+def minimum(typer: Context, left: Vector, right: Vector) -> tuple:
     """The lane-wise minimum of two vectors."""
     return _extreme("<", left)
 
 
 @intrinsic
-def maximum(typer: Any, left: Any, right: Any) -> Any:
+def maximum(typer: Context, left: Vector, right: Vector) -> tuple:
     """The lane-wise maximum of two vectors."""
     return _extreme(">", left)
 
 
 @intrinsic(prefer_literal=True)
-def swap_lanes(typer: Any, vector: Any, mask: Any) -> Any:
+def swap_lanes(typer: Context, vector: Vector, mask: Integer) -> tuple | None:
     """Lane i takes lane `i ^ mask`. The constant mask 1 swaps real and imaginary parts."""
     if not isinstance(mask, types.IntegerLiteral):
         return None
     order = [lane ^ mask.literal_value for lane in range(vector.lanes)]
-    return vector(vector, mask), lambda _, builder, sig, args: shuffle(
-        builder, args[0], args[0], order
-    )
+    return vector(vector, mask), lambda _, builder, sig, args: shuffle(builder, args[0], order)
 
 
 @intrinsic
-def popcount(typer: Any, value: Any) -> Any:
+def popcount(typer: Context, value: Type) -> tuple:
     """The number of set bits of an integer, or of each lane."""
 
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
         if isinstance(value, Vector):
-            return call_llvm(builder, "ctpop", args[0].type, args[0])
+            return call_llvm(builder, "ctpop", args[0])
         return builder.ctpop(args[0])
 
     kind = value if isinstance(value, Vector) else types.int64
@@ -159,18 +159,17 @@ def popcount(typer: Any, value: Any) -> Any:
 
 
 @intrinsic
-def trailing_zeros(typer: Any, value: Any) -> Any:
+def trailing_zeros(typer: Context, value: Type) -> tuple:
     """The position of the lowest set bit of an integer; 64 for zero."""
-    return types.int64(types.int64), lambda _, builder, sig, args: builder.cttz(
-        args[0], cgutils.false_bit
-    )
+    word = types.int64
+    return word(word), lambda _, builder, sig, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 @intrinsic
-def prefetch(typer: Any, array: Any, index: Any) -> Any:
+def prefetch(typer: Context, array: Array, index: Integer) -> tuple:
     """Start moving `array[index]` into the cache. An index out of bounds is harmless."""
 
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> None:
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> None:
         data = context.make_array(array)(context, builder, args[0]).data
         pointer = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         word = ir.IntType(32)
