@@ -71,8 +71,10 @@ def test_the_error_covers_steps_between_points(kind):
             x, np.repeat(heights, 2), 1, int(rng.integers(100, 250)), 1, "monotone"
         )
         (energy,), (error,) = found.result.energies, found.grid_errors
-        assert abs(energy - level_of_steps([0, a, b, 10], heights, energy)) < error
-        assert error < 0.02 * energy or kind != 5
+        true_error = abs(energy - level_of_steps([0, a, b, 10], heights, energy))
+        assert true_error < error
+        if kind == 5:  # a resolved step: errors go like spacing^2, and 2 (3.6^2 - 1) is 24
+            assert error < 30 * true_error
 
 
 @pytest.mark.parametrize("points, k", [(6000, 1), (4095, 12)])
