@@ -11,7 +11,6 @@ import numpy as np
 
 from fastqm import _checks
 from fastqm.compat._blocks import Block
-from fastqm.spins._strings import normal_form
 from fastqm.spins._terms import Terms, as_terms, sm, sp, sx, sy, sz
 
 Driven = list[tuple[Terms, Callable[[float], Any]]]
@@ -42,49 +41,6 @@ def dynamic_terms(dynamic: Any, block: Block) -> Driven:
             raise TypeError(f"{name} must end in a function f(t, ...) and a list of its arguments")
         merged[function, tuple(arguments)] += _terms(name, string, couplings, block)
     return [(terms, functools.partial(_call, *key)) for key, terms in merged.items()]
-
-
-def hermitian_form(static: Terms, driven: Driven, block: Block) -> tuple[Terms, Driven]:
-    """The same Hamiltonian with Hermitian terms and real functions.
-
-    With A = P + i Q, the Hermitian part of f A is Re(f) P - Im(f) Q. That the rest cancels in the
-    sum is checked whenever a function is called.
-    """
-    parts = [static, *(terms for terms, _ in driven)]
-    forms = [normal_form(terms, block.n, block.levels) for terms in parts]
-    strings = list(dict.fromkeys(string for form in forms for string in form))
-    table = np.array([[form.get(string, 0) for string in strings] for form in forms], complex)
-    if not table.imag.any():
-        return static, driven
-    amplitudes = _Amplitudes([function for _, function in driven], table)
-    result: Driven = []
-    for j, (terms, _) in enumerate(driven, 1):
-        if table[j].real.any():
-            result.append(((terms + terms.adjoint()) / 2, functools.partial(amplitudes.real, j)))
-        if table[j].imag.any():
-            result.append((0.5j * (terms - terms.adjoint()), functools.partial(amplitudes.imag, j)))
-    return (static + static.adjoint()) / 2 if result else static, result
-
-
-class _Amplitudes:
-    """The functions of all terms, the first of which is static."""
-
-    def __init__(self, functions: list[Callable[[float], Any]], table: np.ndarray) -> None:
-        self._functions, self._table = functions, table
-
-    def real(self, j: int, t: float) -> float:
-        return self._at(t)[j].real
-
-    def imag(self, j: int, t: float) -> float:
-        return self._at(t)[j].imag
-
-    def _at(self, t: float) -> np.ndarray:
-        values = np.array([1, *(complex(function(float(t))) for function in self._functions)])
-        if (
-            abs((values @ self._table).imag) > 1e-12 * (abs(values) @ abs(self._table)).max()
-        ).any():
-            raise ValueError(f"H is not Hermitian at t={t}; add the adjoint of each dynamic term")
-        return values
 
 
 def _call(function: Callable[..., Any], arguments: tuple, t: float) -> Any:

@@ -68,13 +68,12 @@ def from_quspin(
 
 
 class Driven(Methods, list):
-    """`[H0, (H1, f), ...]`, with Hermitian terms; `H(t)` is the operator at one time."""
+    """`[H0, (H1, f), ...]` for `evolve`; `H(t)` is the operator at one time."""
 
     __array_ufunc__ = None  # a NumPy scalar on the left leaves the arithmetic to us
 
     def __init__(self, static: Terms, driven: _lists.Driven, block: Block, dtype: Any) -> None:
         self._terms = static, driven
-        static, driven = _lists.hermitian_form(static, driven, block)
         self._first = static_operator(static, block, dtype)
         list.__init__(self, [self._first, *((self._first._with(t), f) for t, f in driven)])
 

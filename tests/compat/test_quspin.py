@@ -302,3 +302,25 @@ def test_dot_with_a_time_for_each_state():
     states = np.random.default_rng(0).normal(size=(8, 8, 2))
     for V, time in (states, 0.3), (states, [0.1, 0.2]), (states[0], [0.1, 0.2]):
         assert_allclose(H.dot(V, time), reference.dot(V, time), atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [3, 9])
+@pytest.mark.parametrize("rotating", [False, True])
+def test_driven_imaginary_time(n, rotating):
+    dynamic = [[*ring(n, ("x", 0.2))[0], lambda t: t, []]]
+    if rotating:
+        dynamic += [[*ring(n, (s, 0.1))[0], drive, [w]] for s, w in (("+", 2), ("-", -2))]
+    basis = bases.spin_basis_1d(n, pauli=0)
+    H, reference = from_quspin(xxz(n), basis, dynamic=dynamic), theirs(xxz(n), basis, dynamic)
+    psi, options = np.random.default_rng(0).normal(size=2**n), {"atol": 1e-12, "rtol": 1e-12}
+    expected = reference.evolve(psi, 0.2, [0.5, 1], imag_time=True, **options)
+    assert_allclose(H.evolve(psi, 0.2, [0.5, 1], imag_time=True), expected, atol=1e-8)
+    steps = H.evolve(psi, 0.2, [0.5, 1], imag_time=True, iterate=True)
+    assert_allclose(list(steps), expected.T, atol=1e-8)
+
+
+@pytest.mark.parametrize("n", [1, 9])
+def test_a_drive_that_diverges_at_the_start(n):
+    H = from_quspin([], n, dynamic=[["x", [[1.0, 0]], lambda t: 0.3 / np.sqrt(t or 1e-3), []]])
+    psi = H.evolve(np.eye(1, 2**n)[0], 0, 1.0)
+    assert_allclose(psi[[0, 2 ** (n - 1)]], [np.cos(0.6), -1j * np.sin(0.6)], atol=1e-6)

@@ -212,3 +212,14 @@ def test_sampled_coefficients(order, area):
     times = np.linspace(0, 1, 11)
     H = from_qutip([[qutip.sigmax(), times]], tlist=times, order=order)
     assert abs(fq.evolve(H, [1, 0], [1]).state[0]) == pytest.approx(np.cos(area), abs=1e-8)
+
+
+@pytest.mark.parametrize("levels", [12, 300])
+def test_a_complex_drive_and_its_adjoint(levels):
+    a = qutip.destroy(levels)
+    drive = [[a, lambda t: 0.1 * np.exp(1j * t)], [a.dag(), lambda t: 0.1 * np.exp(-1j * t)]]
+    H, vacuum = [a.dag() * a, *drive], qutip.basis(levels, 0)
+    run = fq.evolve(from_qutip(H), vacuum, [1.0], observables=[H[0]])
+    assert run.expect[0][0] == pytest.approx(0.01, abs=1e-8)  # on resonance, (0.1 t)^2
+    with pytest.raises(ValueError, match="not Hermitian"):
+        fq.evolve(from_qutip(H[:2]), vacuum, [1.0])
