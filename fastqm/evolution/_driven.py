@@ -132,7 +132,7 @@ def _march(stepper: Stepper, drives: Drives, survey: _survey.Survey, recorder: R
     task = recorder.task
     now, duration, done, unresolved = task.start, task.duration or 1.0, 0, 0.0
     stops, is_output = _stops(task, survey.edges)
-    size = _StepSize(task.max_step or duration / 20, stepper.order, stepper.batch)
+    size = _StepSize(task.max_step or duration / 4, stepper.order, stepper.batch)
     strengths = stepper.strengths[-len(drives.operators) :]
     while done < stops.size:
         plan = _plan(now, stops[done : done + size.count], size.step, size.count)

@@ -50,7 +50,7 @@ def evolve(
         imaginary: Solve hbar d(psi)/dt = -H(t) psi instead, and normalise.
         hbar: By default the `hbar` that H was built with, if it has one, and otherwise 1.
         tol: The error allowed in any state, relative to the norm of `psi`.
-        max_step: For a driven H, the longest step. The default is 1/20 of the duration. A lone
+        max_step: For a driven H, the longest step. The default is 1/4 of the duration. A lone
             pulse shorter than 1/20,000 of the duration can go unseen, unless this is as short.
         max_memory: A cap in bytes, or as text such as "4GiB".
         progress: Whether to show a bar. By default long runs on a terminal do.

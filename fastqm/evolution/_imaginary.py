@@ -7,6 +7,7 @@ level that no rounding can have caught up, or a second run with other rounding a
 
 import contextlib
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -49,13 +50,18 @@ def propagate_imaginary(
         # Tiny amplitudes that break the symmetry may be meant, so they get their chance.
         meant = not np.allclose(subspace.project(psi), psi, 100 * np.finfo(psi.dtype).eps, 0)
         attempts = [*(attempts if meant else []), (bounded, confined), (repeated, confined)]
+    doubted = None
     for attempt, terms in attempts:
-        with contextlib.suppress(Magnified):
+        del doubted  # its states are not counted in the memory of the next attempt
+        try:
             return attempt(terms)
+        except Magnified as error:
+            doubted = error.result
     raise ConvergenceError(
         "psi has almost no part in the lowest levels of H, so imaginary time may magnify rounding "
-        "into the result; restrict H to the symmetry sector of psi, start from a state with less "
-        "symmetry, or stop earlier"
+        "into the result; restrict H to the symmetry sector of psi, start from a state that "
+        "overlaps the ground state, or stop earlier",
+        doubted,
     )
 
 
@@ -75,8 +81,16 @@ def _run_twice(
     marks, logs = twin.marks, twin.log_norms - math.log(_FACTOR)
     del shaken, twin
     propagate(parts, psi, recorder := blank.again(compared=True, tol=task.tol / 40))
-    limit = max(task.tol, math.sqrt(rounding))
-    same_states = np.allclose(recorder.marks, marks, 0, limit)
-    if not (same_states and np.allclose(recorder.log_norms, logs, 100 * rounding, limit)):
-        raise Magnified
+    # Levels that rounding alone has filled differ in weight by order 1, which the norms show.
+    gaps = np.abs(recorder.log_norms - logs) - 100 * task.rounding * np.abs(logs)
+    error = max(gaps.max(), np.abs(recorder.marks - marks).max())
+    if not error <= max(task.tol, 1e-3):
+        raise Magnified("the runs disagree", recorder.result())
+    if error > max(task.tol, math.sqrt(rounding)):
+        warnings.warn(
+            "psi has little part in the lowest levels of H, so imaginary time magnifies rounding: "
+            f"log_norms, and states on the way, may be off by {error:.0e}",
+            RuntimeWarning,
+            stacklevel=5,
+        )
     return recorder.result()

@@ -19,7 +19,7 @@ from fastqm.evolution._task import Task
 _CHEAP_TO_KEEP = 1 << 24  # bytes
 
 
-class Magnified(Exception):
+class Magnified(ConvergenceError):
     """Imaginary time may have magnified rounding beyond the tolerance."""
 
 
@@ -104,7 +104,7 @@ class Recorder:
         rounding = self.task.rounding
         limit = max(self.task.tol, min(1e4 * rounding, math.sqrt(rounding)))
         if not self.compared and folds > math.log(limit / rounding):
-            raise Magnified
+            raise Magnified("rounding may have caught up")
 
     def record(
         self, block: NDArray, scratch: NDArray | None = None, log_norms: ArrayLike = 0.0

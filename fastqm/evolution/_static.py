@@ -35,7 +35,7 @@ def propagate_static(parts: list[Operator], psi: NDArray, recorder: Recorder) ->
         if not recorder.compared:
             return _diagonalise(H, np.ascontiguousarray(psi), recorder)
         if phase > _LONGEST_DETOUR:
-            raise Magnified
+            raise Magnified("a second run would take too long")
     recorder.allocate(vectors)
     if not task.imaginary:
         recorder.blurred(task.rounding * chebyshev.bounds.magnitude * span)

@@ -42,11 +42,14 @@ class Survey:
         self.times, self.values = np.empty(0), np.empty((len(drives.operators), 0))
         self.edges = np.empty(0)
         """The times at which a drive jumps, has a kink or diverges."""
-        while count > 8:
+        while count > 16:
             self.times = first + self._span * _scattered(count)
             if kicks.size:  # what was hit once stays on record
                 self.times = np.union1d(self.times, kicks)
             self.values = drives.sample(self.times)
+            if not np.ptp(self.values, axis=1).all() and count < min(8 * FEWEST, most):
+                count = min(8 * FEWEST, most)  # a drive that looks constant is likely to hide kicks
+                continue
             bends = self._bends()
             kicks, narrowest = self._kicks(bends)
             if narrowest * count > 2 * self._span or count == most:
@@ -89,12 +92,14 @@ class Survey:
     def _kicks(self, bends: NDArray) -> tuple[NDArray, float]:
         """The times of samples that stand out alone, and the least width of f's peak at one."""
         sizes = np.abs(bends)
-        inner = np.minimum(sizes[:, 1:-3], sizes[:, 3:-1])
-        outer = np.maximum(sizes[:, :-4], sizes[:, 4:])
-        rows, places = np.nonzero(inner > 8 * outer + self._noise())
-        places += 2
+        inner = np.minimum(sizes[:, :-2], sizes[:, 2:]) - self._noise()
+        rows, places = np.nonzero(inner[:, 4:-4] > 30 * np.maximum(sizes[:, 3:-7], sizes[:, 7:-3]))
+        places += 5
+        # A carrier that is too fast for the survey gives such samples by chance, but no calm.
+        around = sizes[rows[:, None], places[:, None] + np.array([-5, -4, -3, 3, 4, 5])]
+        calm = inner[rows, places - 1] > 30 * around.max(axis=1)
         signs = np.sign(bends[rows[:, None], places[:, None] + np.arange(-1, 2)])
-        alone = np.flatnonzero((signs[:, 0] == signs[:, 2]) & (signs[:, 0] != signs[:, 1]))
+        alone = np.flatnonzero(calm & (signs[:, 0] == signs[:, 2]) & (signs[:, 0] != signs[:, 1]))
         if not alone.size:
             return np.empty(0), np.inf
         times, tried = self.times[places[alone]], alone[:: 1 + alone.size // _TRIED]
@@ -149,8 +154,14 @@ def _close_in(term: Drive, windows: NDArray) -> NDArray:
 
 
 def _scattered(count: int) -> NDArray:
-    """Ascending points in (0, 1), one at random in the middle half of each of `count` parts."""
-    return (np.arange(count) + np.random.default_rng(count).uniform(0.25, 0.75, count)) / count
+    """At least `count` ascending points in (0, 1), each at random in the middle half of its cell.
+
+    The number of cells is irrational, so that no period of a drive is a whole number of them.
+    """
+    cells = count * (1 + 0.01 * np.pi)
+    points = np.arange(int(cells) + 1, dtype=float)
+    points += np.random.default_rng(count).uniform(0.25, 0.75, points.size)
+    return points[points < cells] / cells
 
 
 def fit(nodes: NDArray, degree: int, values: NDArray) -> tuple[NDArray, NDArray]:

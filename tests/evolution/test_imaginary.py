@@ -74,6 +74,14 @@ def test_hidden_symmetry_is_right_or_refused(imaginary_path):
         fq.evolve(terms, psi, [60], imaginary=True)
 
 
+def test_distant_packet_reaches_the_ground_state():
+    box = fq.Box(60, 20, centered=True)
+    H, psi = fq.particle(box, lambda x: x**2 / 2), np.exp(-2 * (box.axes[0] - 8) ** 2)
+    with pytest.warns(RuntimeWarning, match="log_norms"):
+        r = fq.evolve(H, psi, [40], observables=[H], imaginary=True)
+    assert_allclose(r.expect[0], 0.5)
+
+
 @pytest.mark.parametrize("kind", [float, complex])
 def test_driven(stepper, kind):
     rng = np.random.default_rng(0)

@@ -61,7 +61,7 @@ def test_packet_swings_in_a_stiff_oscillator():
     box, times = fq.Box(300, 20, centered=True), np.linspace(0, 20, 6)
     (x,) = box.axes
     H = fq.particle(box, lambda x: x**2, mass=2, hbar=0.5)
-    r = fq.evolve(H, box.gaussian(2, 0.5), times, observables=[np.diag(x)], hbar=0.5)
+    r = fq.evolve(H, box.gaussian(2, 0.5), times, observables=[np.diag(x)])
     assert_allclose(r.expect[0], 2 * np.cos(times), atol=1e-8)
 
 

@@ -43,6 +43,15 @@ def test_periodic_kicks(stepper, kicks, width):
     assert_allclose(r.state, piecewise(f, [0, *edges, kicks], 0.2 * SZ), atol=1e-7)
 
 
+@pytest.mark.parametrize("phase", [0, 0.5])
+def test_kicks_in_step_with_powers_of_two(phase):
+    def f(t):
+        return 1e4 * ((t - phase) % 1 < 3e-5)
+
+    r = fq.evolve([(SX, f)], UP, [8])
+    assert_allclose(r.state, expm(-2.4j * SX) @ UP, atol=1e-9)
+
+
 def test_kicks_on_the_way_back(stepper):
     def f(t):
         return 50.0 if 0.5 < abs(t) < 0.51 else 0.0
@@ -67,6 +76,18 @@ def test_interpolated_table(stepper):
     knots, heights = np.linspace(0, 3, 31), np.random.default_rng(0).normal(size=31)
     r = fq.evolve([(SX, lambda t: np.interp(t, knots, heights))], UP, [3])
     assert_allclose(r.state, expm(-1j * np.trapezoid(heights, knots) * SX) @ UP, atol=1e-10)
+
+
+def test_fast_carrier_is_not_taken_for_kicks():
+    sizes = []
+
+    def f(t):
+        sizes.append(np.size(t))
+        return np.cos(54_321 * t)
+
+    r = fq.evolve([(SX, f)], UP, [3])
+    assert_allclose(r.state, expm(-1j * math.sin(3 * 54_321) / 54_321 * SX) @ UP, atol=1e-10)
+    assert max(sizes) < 50_000
 
 
 def test_kicks_too_brief_to_count_are_reported():
