@@ -53,8 +53,8 @@ from .particles import two_particles as two_particles
 from .sectors._sector import Sector as Sector
 from .sectors._spectrum import Spectrum as Spectrum
 from .sectors._spectrum import spectrum as spectrum
-from .solvers._eigensolve import EigenResult as EigenResult
 from .solvers._eigensolve import eigensolve as eigensolve
+from .solvers._result import EigenResult as EigenResult
 from .spins._basis import Basis as Basis
 from .spins._models import heisenberg as heisenberg
 from .spins._models import ising as ising

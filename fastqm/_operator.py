@@ -1,5 +1,6 @@
 """The base of every fastqm operator: a SciPy LinearOperator with a fused product."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -14,6 +15,19 @@ from fastqm.distributed._ranks import ALONE
 
 # SciPy's solvers would take inner products over the local part alone.
 _SCIPY = "matvec, which SciPy's solvers and sums of operators call,"
+
+Preconditioner = Callable[[NDArray, NDArray | None], NDArray]
+"""precondition(residuals, energies) -> corrections: an approximate inverse of a stiff operator.
+
+`residuals` is a C-contiguous (m, size) array with one vector in each *row*, and may be overwritten.
+`energies` holds the m Ritz values, ascending. Row i of the result is M_i residuals[i], where M_i is
+Hermitian, positive definite and resembles 1/(H - energies[i]) on the high end of the spectrum, up
+to any factor. For the random start `energies` is None, and M should smooth it evenly over all of
+space. A poor M costs time, never accuracy.
+"""
+
+Twin = tuple["Operator", Callable[[NDArray], NDArray]]
+"""An operator in another basis, and the orthogonal map of rows back from that basis."""
 
 
 class Operator(LinearOperator):
@@ -107,6 +121,10 @@ class Operator(LinearOperator):
         """The bytes that products will need, beyond x and y and what is held already."""
         return 2 * self.shape[0] * self.dtype.itemsize
 
+    def _sparse_bytes(self) -> int:
+        """The peak of `to_sparse`, which `to_dense` starts with, if it is known."""
+        return 0
+
     def _held(self) -> int:
         """The bytes of tables that are built already, which count towards a memory limit."""
         return 0
@@ -119,12 +137,33 @@ class Operator(LinearOperator):
         """A context within which the operator may hold `size` such bytes."""
         return nullcontext()
 
-    def _preconditioner(self) -> Callable[..., Any] | None:
+    def _preconditioner(self) -> Preconditioner | None:
         """For stiff operators, an approximate inverse that `eigensolve` then uses."""
         return None
 
+    def _in_modes(self) -> Twin | None:
+        """This operator in a basis in which its products are cheaper, if there is one."""
+        return None
+
+    def _rounding(self) -> float:
+        """The relative rounding error of the numbers that products are computed in."""
+        return float(np.finfo(self.dtype).eps)
+
+    def _magnitude(self) -> float:
+        """The size of the operator's entries, within a few powers of ten. It takes one product."""
+        x, y = _memory.empty((2, self.shape[0]), self.dtype)
+        _vectors.randomize(x, key=0, offset=self._offset)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._apply(x, y, 1.0, 0.0, 0.0)
+        largest = self._ranks.most(_vectors.largest(y))
+        if not math.isfinite(largest):
+            raise ValueError("H gives NaN or infinity; its entries must be finite")
+        return largest
+
     def _matvec(self, x: NDArray) -> NDArray:
         self._ranks.require_whole(_SCIPY)
+        if x.ndim > 1 and x.shape[-1] == self.shape[0]:  # a batch of rows, from SciPy 1.18 on
+            return self._matmat(x.reshape(-1, self.shape[0]).T).T.reshape(x.shape)
         return self.apply(x)
 
     def _matmat(self, columns: NDArray) -> NDArray:
@@ -133,10 +172,11 @@ class Operator(LinearOperator):
 
     def _by_columns(self, columns: NDArray) -> NDArray:
         columns = _checks.array("x", columns, finite=False)
-        result = np.empty(columns.shape[::-1], np.result_type(self.dtype, columns.dtype))
-        for column, out in zip(columns.T, result, strict=True):
-            self.apply(column, out)
-        return result.T
+        rows = np.swapaxes(columns, -1, -2)  # further axes in front are a batch of matrices
+        result = np.empty(rows.shape, np.result_type(self.dtype, columns.dtype))
+        for index in np.ndindex(rows.shape[:-1]):
+            self.apply(rows[index], result[index])
+        return np.swapaxes(result, -1, -2)
 
     def _rmatvec(self, x: NDArray) -> NDArray:
         return self._adjoint()._matvec(x)

@@ -1,5 +1,6 @@
 """Threaded arithmetic on flat, contiguous vectors of one dtype."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels import vectors
@@ -24,6 +25,19 @@ def combine(a: float, x: NDArray, c: float, y: NDArray) -> float:
     """Set y = a x + c y for real a and c, and return |y|^2. With c = 0, y is not read."""
     x, y = reals(x), reals(y)
     return sum(parallel(vectors.combine, x.size, float(a), x, float(c), y, grain=GRAIN))
+
+
+def largest(x: NDArray) -> float:
+    """The largest magnitude among the real and imaginary parts; NaN if there is one."""
+    parts = reals(x)
+    return float(np.maximum(parts.max(initial=0), -parts.min(initial=0)))
+
+
+def randomize(x: NDArray, key: int, offset: int = 0) -> None:
+    """Fill x with entries `offset` onwards of the endless random vector that `key` names."""
+    parts = reals(x)
+    first = offset * (2 if x.dtype.kind == "c" else 1)
+    parallel(vectors.fill_random, parts.size, parts, first, np.uint64(key), grain=GRAIN)
 
 
 def finish_product(

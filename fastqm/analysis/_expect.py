@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm import _checks
+from fastqm._scaled import unit_for
 from fastqm.analysis._states import part_in, squared_norm
 from fastqm.solvers._matrices import as_operator
 from fastqm.spins._basis import Basis
 from fastqm.spins._operator import SpinOperator
-from fastqm.spins._strings import Strings, is_real, normal_form
+from fastqm.spins._strings import Strings, divided, is_real, magnitude, normal_form
 from fastqm.spins._terms import Terms, sx, sy, sz
 
 
@@ -108,8 +109,9 @@ def _average(strings: Strings, vector: NDArray, basis: Basis) -> Any:
         part = basis._symmetric_part({string: value for string, value in part.items() if value})
         if not part:
             return 0.0
-        product = basis._product(part, vector.dtype)
-        return basis._ranks.sum(product(vector, vector[:0].copy(), 1.0, 0.0, 0.0))
+        unit = unit_for(magnitude(part, basis._levels), vector.dtype)
+        product = basis._product(divided(part, unit), vector.dtype)
+        return unit * basis._ranks.sum(product(vector, vector[:0].copy(), 1.0, 0.0, 0.0))
 
     real = hermitian({string: value.real for string, value in strings.items()})
     if not any(value.imag for value in strings.values()):

@@ -14,7 +14,8 @@ import threadpoolctl
 
 import fastqm as fq
 from fastqm import _memory
-from fastqm.solvers._plan import plan
+from fastqm.solvers._methods import choose
+from fastqm.solvers._problem import Problem
 
 _PACKAGES = "numpy scipy numba pyfftw quspin qutip ducc0 qulacs qsimcirq pywigxjpf"
 
@@ -63,7 +64,7 @@ def largest_chains() -> list[dict[str, Any]]:
 
 def _most_sites(model: Callable[[int], fq.SpinOperator], step: int, vectors: bool) -> int:
     n, free = 12, _memory.available()
-    while plan(model(n + step), 1, vectors, None, resumable=False).needed <= free:
+    while choose(Problem(model(n + step), 1, vectors)).needed <= free:
         n += step
     return n
 

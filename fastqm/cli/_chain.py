@@ -19,7 +19,8 @@ from fastqm.sectors._sector import Sector
 from fastqm.sectors._spectrum import Spectrum, lowest_levels
 from fastqm.sectors._survey import Survey
 from fastqm.solvers._eigensolve import eigensolve
-from fastqm.solvers._plan import plan
+from fastqm.solvers._methods import choose
+from fastqm.solvers._problem import Problem
 from fastqm.spins._operator import SpinOperator
 
 _FORMAT, _VERSION = "fastqm chain", 1
@@ -143,12 +144,12 @@ def _dry_run(
     """Plan for one process, or for `count` ranks."""
     operator = H if count is None else Forecast(H, count, ranks)
     levels = min(args.levels, H.shape[0])
-    chosen = plan(operator, levels, vectors, args.max_memory, bool(args.checkpoint))
+    chosen = choose(Problem(operator, levels, vectors, args.max_memory, args.checkpoint))
     limit, least = operator._ranks.budget(args.max_memory), chosen.needed
     if vectors and every_sector:  # the states of all levels are collected beside the solver's
         least += args.levels * operator._largest_part * H.dtype.itemsize
     fields = {
-        "method": chosen.method,
+        "method": chosen.name,
         "memory_needed": least,
         "memory_available": limit,
         "fits": least <= limit,
@@ -156,7 +157,7 @@ def _dry_run(
     needed, free = map(_memory.format_size, (least, limit))
     verdict = "it fits" if fields["fits"] else "it does not fit"
     each = "" if count is None else " per rank"
-    report = f"{chosen.method}: needs {needed} of memory{each}, {free} available: {verdict}"
+    report = f"{chosen.name}: needs {needed} of memory{each}, {free} available: {verdict}"
     if isinstance(operator, Forecast):
         if args.max_memory is None and not ranks.distributed:
             report += " on this machine (--max-memory sets what each rank has)"

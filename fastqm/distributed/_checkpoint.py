@@ -18,8 +18,8 @@ from fastqm.solvers._search import Search
 class SplitCheckpoint(Checkpoint):
     _ranks: Any
 
-    def __init__(self, path: _files.PathLike, search: Search) -> None:
-        super().__init__(path, search)
+    def __init__(self, path: _files.PathLike, search: Search, unit: float) -> None:
+        super().__init__(path, search, unit)
         self.settings += f", on {self._ranks.size} ranks"
         self._set: str | None = None
 

@@ -8,7 +8,7 @@ from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import Axes
-from fastqm.solvers._eigensolve import EigenResult
+from fastqm.solvers._result import EigenResult
 
 
 def levels(

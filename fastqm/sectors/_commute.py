@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from fastqm.sectors._symmetry import Perm, Symmetry
-from fastqm.spins._strings import String, Strings, describe
+from fastqm.spins._strings import String, Strings, describe, size_of
 
 _TOLERANCE = 1e-13  # relative to the largest term: rounding in the user's coefficients
 
@@ -75,7 +75,7 @@ def _largest(
     changes: Iterable[tuple[String, complex]], strings: Strings, levels: int
 ) -> String | None:
     def size(item: tuple[String, complex]) -> float:
-        return abs(item[1]) * ((levels - 1) / 2) ** sum(abs(q) + p for _, q, p in item[0])
+        return size_of(*item, levels)
 
     worst = max(changes, key=size, default=((), 0j))
     scale = max((size(item) for item in strings.items() if item[0]), default=0)

@@ -17,17 +17,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _files
+from fastqm import _files, _vectors
 from fastqm.solvers._search import Search
 
 _FORMAT, _VERSION = "fastqm checkpoint", 1
 _PIECE = 1 << 24
 _LONGEST_WAIT = 600.0
+_SKETCH = 1024  # numbers
 
 
 class Checkpoint:
-    def __init__(self, path: _files.PathLike, search: Search) -> None:
-        self.path, self.search = _files.writable("checkpoint", path), search
+    def __init__(self, path: _files.PathLike, search: Search, unit: float) -> None:
+        self.path, self.search, self.unit = _files.writable("checkpoint", path), search, unit
         space, recurrence = search.space, search.recurrence
         self._operator, self._ranks = space.operator, space.operator._ranks
         self.settings = (
@@ -38,6 +39,7 @@ class Checkpoint:
         space.randomize(recurrence.current)
         space.combine(1 / space.norm(recurrence.current), recurrence.current, 0, recurrence.current)
         self.probe = np.array(space.measure(recurrence.current, recurrence.previous))
+        self.sketch = self._ranks.sum(_sketch(recurrence.previous))
         space.matvecs = space.draws = 0
         self._began = time.monotonic()
         self._due = self._began + 1
@@ -120,7 +122,9 @@ class Checkpoint:
             return
         fields = {
             "settings": self.settings,
+            "unit": self.unit,
             "probe": self.probe,
+            "sketch": self.sketch,
             "counters": [space.matvecs, space.draws, search.attempts, search.done],
             "scale": space.scale,
             "alphas": search.recurrence.alphas,
@@ -149,24 +153,49 @@ class Checkpoint:
             return f"has format version {archive['version']} and needs a newer fastqm"
         if str(archive["settings"]) != self.settings:
             return f"is for another problem ({archive['settings']}; this is {self.settings})"
-        allowed = min(1e4 * self.search.space.rounding, 1e-7) * np.abs(self.probe).sum()
-        if not np.abs(archive["probe"] - self.probe).max() <= allowed:
-            return "is for another operator"
-        return None
+        rounding, factor = self.search.space.rounding, self._factor(archive)
+        allowed = min(1e4 * rounding, 1e-7) * np.abs(self.probe).sum()
+        same = np.abs(factor * archive["probe"] - self.probe).max() <= allowed
+        if same and "sketch" in archive:
+            constant = abs(self.probe[0]) / np.sqrt(min(self._operator._dimension, _SKETCH))
+            typical = max(np.abs(self.sketch).max(), constant)
+            allowed = min(1e3 * rounding, 1e-6) * typical
+            same = np.abs(factor * archive["sketch"] - self.sketch).max() <= allowed
+        return None if same else "is for another operator"
+
+    def _factor(self, archive: Any) -> float:
+        """From the file's unit of energy to that of this solve; both are powers of two."""
+        return float(archive.get("unit", 1.0)) / self.unit
 
     def _restore(self, archive: Any) -> str | None:
         search, space = self.search, self.search.space
         space.matvecs, space.draws, search.attempts, done = archive["counters"].tolist()
-        space.scale, search.done = float(archive["scale"]), bool(done)
-        search.recurrence.alphas = archive["alphas"].tolist()
-        search.recurrence.betas = archive["betas"].tolist()
-        search.energies = archive["energies"].tolist()
-        search.residuals = archive["residuals"].tolist()
+        factor, recurrence = self._factor(archive), search.recurrence
+        space.scale, search.done = factor * float(archive["scale"]), bool(done)
+        recurrence.alphas, recurrence.betas, search.energies, search.residuals = (
+            (factor * archive[name]).tolist()
+            for name in ("alphas", "betas", "energies", "residuals")
+        )
         search.weights = archive["weights"]
         for name, vector in self._vectors().items():
             with archive.zip.open(f"{name}.npy") as member:
                 _read_into(member, vector)
+            if factor != 1 and not name.startswith("state"):
+                vector *= factor
         return None
+
+
+def _sketch(vector: NDArray) -> NDArray:
+    """The sums of every `_SKETCH`-th entry, to which each entry of H contributes.
+
+    A small change of H moves them in proportion, whereas it all but cancels in the mean and the
+    spread of the energy.
+    """
+    parts = _vectors.reals(vector)
+    whole = parts.size - parts.size % _SKETCH
+    sums = parts[:whole].reshape(-1, _SKETCH).sum(axis=0, dtype=float)
+    sums[: parts.size - whole] += parts[whole:]
+    return sums
 
 
 def _read_into(member: Any, vector: NDArray) -> None:

@@ -1,42 +1,18 @@
 """The lowest levels of a Hermitian operator."""
 
-import contextlib
-from dataclasses import dataclass
+import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _files, _progress, _text
-from fastqm._errors import ConvergenceError
+from fastqm import _checks, _files, _vectors
 from fastqm._operator import Operator
-from fastqm.distributed._checkpoint import SplitCheckpoint
-from fastqm.solvers import _restarted
-from fastqm.solvers._checkpoint import Checkpoint
+from fastqm._scaled import scaled, unit_for
 from fastqm.solvers._matrices import as_operator, require_hermitian
-from fastqm.solvers._plan import Plan, plan
-from fastqm.solvers._search import Search
-from fastqm.solvers._space import Space
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class EigenResult:
-    """Levels in ascending order, each as often as it is degenerate."""
-
-    energies: NDArray
-    states: Any
-    """Orthonormal columns, or None with `vectors=False`."""
-    residuals: NDArray
-    """|H psi - E psi| for each level: an exact eigenvalue lies within this distance of E."""
-    matvecs: int
-    method: str
-
-    def __repr__(self) -> str:
-        levels = enumerate(zip(self.energies, self.residuals, strict=True))
-        rows = [(i, f"{energy:.13g}", f"{residual:.1e}") for i, (energy, residual) in levels]
-        table = _text.table(("level", "energy", "residual"), rows)
-        return f"{table}\n{self.method}, {self.matvecs} products with H"
+from fastqm.solvers._methods import choose
+from fastqm.solvers._problem import Problem
+from fastqm.solvers._result import EigenResult, checked
 
 
 def eigensolve(
@@ -72,120 +48,34 @@ def eigensolve(
     array([-5.387391, -5.031543, -5.031543, -5.031543])
     """
     operator = as_operator("H", H)
-    k = _checks.integer("k", k, 1, operator._dimension)
-    space = Space(operator, _tolerance(tol, operator.dtype), _checks.integer("seed", seed, 0))
-    limit = 20_000 * k if max_matvecs is None else _checks.integer("max_matvecs", max_matvecs, 1)
     ranks = operator._ranks
+    problem = Problem(operator, _checks.integer("k", k, 1, operator._dimension), bool(vectors))
+    problem.tol, problem.seed = _tolerance(tol, operator), _checks.integer("seed", seed, 0)
+    problem.max_memory, problem.progress = max_memory, progress
+    limit = 20_000 * problem.k if max_matvecs is None else max_matvecs
+    problem.max_matvecs = _checks.integer("max_matvecs", limit, 1)
     with ranks.together():
         if checkpoint is not None:
-            _files.writable("checkpoint", checkpoint)
-    settings = k, bool(vectors), space.tol, space.seed, limit, checkpoint is None, start is None
-    ranks.require_same("the arguments of eigensolve", (*settings, max_memory is None))
-    chosen = plan(operator, k, vectors, max_memory, checkpoint is not None)
-    job = f"{chosen.method} for dimension {operator._dimension:,}"
-    ranks.require(chosen.needed, job, _way_out(operator, k, vectors), max_memory)
+            problem.checkpoint = _files.writable("checkpoint", checkpoint)
+    settings = problem.k, problem.vectors, problem.tol, problem.seed, problem.max_matvecs
+    given = [argument is not None for argument in (checkpoint, start, max_memory)]
+    ranks.require_same("the arguments of eigensolve", (*settings, *given))
+
+    if start is not None:
+        start = ranks.vector("start", start, operator.shape[0])
+    method = choose(problem)
+    job = f"{method.name} for dimension {problem.dimension:,}"
+    ranks.require(method.needed, job, _way_out(problem), max_memory)
     require_hermitian("H", operator)
-    guess = None if start is None else _guess(start, space)
-
-    levels: list[Any]
-    if chosen.method == "dense":
-        *levels, converged = *_dense(operator, k), 0, True
-    elif chosen.method == "preconditioned":
-        from fastqm.solvers._preconditioned import lowest_levels
-
-        precondition: Any = operator._preconditioner()
-        *levels, converged = lowest_levels(
-            operator,
-            precondition,
-            k,
-            tol=space.tol,
-            seed=seed,
-            progress=progress,
-            max_matvecs=limit,
-        )
-    else:
-        with operator._storing(chosen.stored), _progress.bar(progress, "Lanczos") as bar:
-            search = _lanczos(space, k, vectors, chosen, guess, limit, checkpoint, bar)
-        levels, converged = [*_in_order(search), space.matvecs], search.converged
-    energies, states, residuals, matvecs = levels
-    result = EigenResult(energies, states if vectors else None, residuals, matvecs, chosen.method)
-    if not converged:
-        raise ConvergenceError(
-            f"eigensolve stopped after {matvecs} products with {len(energies)} of {k} levels at a "
-            f"residual of {max(residuals):.1e}; raise tol or max_matvecs",
-            result,
-        )
-    return result
+    problem.start = None if start is None else _guess(start, operator)
+    if method.needs_moderate_numbers():
+        problem.unit = unit_for(operator._magnitude(), operator.dtype)
+        problem.operator = scaled(operator, 1 / problem.unit)
+    return checked(method, method.run())
 
 
-def _lanczos(
-    space: Space,
-    k: int,
-    vectors: bool,
-    chosen: Plan,
-    guess: NDArray | None,
-    limit: int,
-    checkpoint: _files.PathLike | None,
-    bar: Any,
-) -> Search:
-    def proceed(energy: float, residual: float) -> bool:
-        bar.set_postfix_str(f"E={energy:.10g}, residual {residual:.0e}", refresh=False)
-        bar.update()
-        return space.matvecs < limit
-
-    if chosen.basis:
-        search = Search(space, k, _restarted.candidates(space, k, chosen.basis, guess, proceed))
-        guess = None
-        for state in search.states[:k]:
-            energy, residual = space.measure(state, search.recurrence.previous)
-            if residual > space.target and space.matvecs < limit:
-                break  # rounding has spoilt it: the search finds this level and those above anew
-            search.energies.append(energy)
-            search.residuals.append(residual)
-        if space.matvecs >= limit:
-            search.converged = False
-            return search
-    else:
-        states = space.empty(k if vectors or k > 1 else 0)
-        search = Search(space, k, states, chosen.archive, chosen.shortcut)
-
-    saver = None if checkpoint is None else _saver(checkpoint, search)
-    if not (saver and saver.resume()):
-        search.begin(guess)
-    with saver.guarding() if saver else contextlib.nullcontext():
-        while not search.done:
-            search.advance(last_chance=not proceed(*search.estimate))
-            if saver:
-                saver.after_step()
-    return search
-
-
-def _saver(path: _files.PathLike, search: Search) -> Checkpoint:
-    return (SplitCheckpoint if search.space.operator._distributed else Checkpoint)(path, search)
-
-
-def _in_order(search: Search) -> tuple[NDArray, NDArray, NDArray]:
-    """Energies, states and residuals, sorted without a second copy of the states."""
-    energies, residuals = np.array(search.energies), np.array(search.residuals)
-    states, spare = search.locked, search.recurrence.previous
-    for i in range(len(states)):
-        if (j := i + int(np.argmin(energies[i:]))) != i:
-            energies[[i, j]], residuals[[i, j]] = energies[[j, i]], residuals[[j, i]]
-            spare[:] = states[i]
-            states[i] = states[j]
-            states[j] = spare
-    return energies, states.T, residuals
-
-
-def _dense(operator: Operator, k: int) -> tuple[NDArray, NDArray, NDArray]:
-    matrix = operator.to_dense()
-    energies, states = scipy.linalg.eigh(matrix, subset_by_index=(0, k - 1))
-    residuals = np.linalg.norm(matrix @ states - states * energies, axis=0)
-    return energies.astype(float), states, residuals.astype(float)
-
-
-def _tolerance(tol: float | None, dtype: np.dtype) -> float:
-    rounding = float(np.finfo(dtype).eps)
+def _tolerance(tol: float | None, operator: Operator) -> float:
+    rounding = operator._rounding()
     if tol is None:
         return 1e-10 if rounding < 1e-10 else 1e-5
     if not 0 <= (tol := _checks.real("tol", tol)) < 1:
@@ -193,16 +83,25 @@ def _tolerance(tol: float | None, dtype: np.dtype) -> float:
     return max(tol, 20 * rounding)
 
 
-def _guess(start: ArrayLike, space: Space) -> NDArray:
-    guess = space.operator._ranks.vector("start", start, space.size)
-    if guess.dtype.kind == "c" and space.dtype.kind != "c":
-        guess = max(guess.real, guess.imag, key=lambda part: space.norm(part.copy()))
-    guess = np.ascontiguousarray(guess, space.dtype)
-    if space.norm(guess) == 0:
+def _guess(start: NDArray, operator: Operator) -> NDArray:
+    """The start in the operator's dtype, with entries whose squares are in its range."""
+
+    def largest(part: NDArray) -> float:
+        return operator._ranks.most(_vectors.largest(part))
+
+    if start.dtype.kind == "c" and operator.dtype.kind != "c":
+        start = max(start.real, start.imag, key=largest)
+    if (size := largest(start)) == 0:
         raise ValueError("start is the zero vector; pass a guess at the state, or None")
-    return guess
+    if abs(math.log10(size)) > 10:
+        start = start / size
+    return np.ascontiguousarray(start, operator.dtype)
 
 
-def _way_out(operator: Operator, k: int, vectors: bool) -> str:
-    ways = ["ask for fewer levels"] if k > 1 else ["ask for the energy alone"] if vectors else []
-    return ", or ".join([*ways, operator._ways_to_shrink])
+def _way_out(problem: Problem) -> str:
+    ways = [problem.operator._ways_to_shrink]
+    if problem.k > 1:
+        ways.insert(0, "ask for fewer levels")
+    elif problem.vectors:
+        ways.insert(0, "ask for the energy alone")
+    return ", or ".join(ways)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-Preconditioner = Callable[[NDArray, NDArray | None], NDArray]
+from fastqm._operator import Preconditioner
 
 
 def kinetic_preconditioner(

@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from fastqm import _checks
+from fastqm import _checks, _vectors
 from fastqm._operator import Operator
 from fastqm_kernels import csr
 from fastqm_kernels.threads import parallel
@@ -70,7 +70,7 @@ class _Foreign(Operator):
         kind = np.dtype(matrix.dtype)
         super().__init__(shape[0], complex if kind.kind == "c" else float)
         self._name, self._matrix = name, matrix
-        self._rounding = float(np.finfo(kind if kind.char in "fF" else float).eps)
+        self._entry_rounding = float(np.finfo(kind if kind.char in "fF" else float).eps)
         self._hermitian: bool | None = None
         self._conjugate: Operator | None = None
 
@@ -82,11 +82,14 @@ class _Foreign(Operator):
             if self.dtype.kind == "c":
                 u, v = u + 1j * v[::-1], v + 1j * u[::-1]
             hu, hv = self.apply(u), self.apply(v)
-            scale = np.linalg.norm(hu) + np.linalg.norm(hv)
-            if not np.isfinite(scale):
+            size = np.maximum(_vectors.largest(hu), _vectors.largest(hv))
+            if not np.isfinite(size):
                 raise ValueError(f"{self._name} gives NaN or infinity; its entries must be finite")
+            for image in hu, hv:  # so that squares neither overflow nor vanish
+                _vectors.reals(image)[:] /= size or 1.0
+            scale = np.linalg.norm(hu) + np.linalg.norm(hv)
             gap = abs(np.vdot(u, hv) - np.vdot(hu, v))
-            self._hermitian = bool(gap <= min(_ASYMMETRY * self._rounding, 1e-5) * scale)
+            self._hermitian = bool(gap <= min(_ASYMMETRY * self._entry_rounding, 1e-5) * scale)
         return self._hermitian
 
     def to_sparse(self) -> scipy.sparse.csr_array:
@@ -97,6 +100,19 @@ class _Foreign(Operator):
             return self._matrix.astype(self.dtype)
         self._require_dense()
         return self._matmat(np.eye(self.shape[0], dtype=self.dtype))
+
+    def _workspace(self) -> int:
+        converted = isinstance(self._matrix, np.ndarray) and self._matrix.dtype != self.dtype
+        vectors = 4 + (self.shape[0] if converted else 0)  # NumPy converts it for each product
+        return vectors * self.shape[0] * self.dtype.itemsize
+
+    def _rounding(self) -> float:
+        """That of single precision, if a LinearOperator answers double precision with it."""
+        if isinstance(self._matrix, LinearOperator) and self._entry_rounding > 1e-10:
+            answer = np.asarray(self._matrix @ np.zeros(self.shape[0], self.dtype))
+            if answer.dtype.char in "fF":
+                return self._entry_rounding
+        return super()._rounding()
 
     def _adjoint(self) -> Operator:
         if self.hermitian:

@@ -4,22 +4,9 @@ A block of random vectors, a few more than the levels wanted, grows into a subsp
 preconditioned residuals of its Ritz vectors. A full subspace shrinks to the present and the
 previous Ritz vectors, which keeps the pace of conjugate gradients (the scheme known as GD+k).
 
-**The preconditioner.** `Operator._preconditioner()` returns a function
+Blocks are multiplied by `matmat`, which an operator may override to batch them.
 
-    precondition(residuals, energies) -> corrections
-
-`residuals` is a C-contiguous (m, size) array of the operator's dtype with one vector in each *row*,
-and may be overwritten. `energies` holds the m Ritz values, ascending. Row i of the result is
-M_i residuals[i], where M_i is Hermitian, positive definite and resembles 1/(H - energies[i]) on the
-high end of the spectrum, up to any factor. For the random start `energies` is None, and M should
-smooth it evenly over all of space. A poor M costs time, never accuracy. For H = T + V, use
-`fastqm.solvers._kinetic.kinetic_preconditioner`.
-
-Blocks are multiplied by `operator._matmat(rows.T)`, which an operator may override to batch them.
-An operator that is cheaper in another basis may offer `_in_modes()`, which returns that twin and
-the orthogonal map of rows back from it, or None.
-
-**The tolerance.** The norm of a stiff operator grows with the grid and says nothing about its low
+The norm of a stiff operator grows with the grid and says nothing about its low
 levels. Residuals are therefore measured against the width of the block of levels, from the lowest
 to a few past the k-th, or against the level's own size if that is less. Where that asks for more
 than rounding allows, a residual counts once it has stopped falling near the rounding error of H x.
@@ -33,8 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm import _progress, _vectors
-from fastqm._operator import Operator
-from fastqm.solvers._kinetic import Preconditioner
+from fastqm._operator import Operator, Preconditioner
+from fastqm.solvers._problem import Method, Outcome, Problem
 from fastqm.solvers._subspace import Subspace, norms
 
 _ROUNDING = 50 * np.finfo(float).eps  # times |H|: below this, a stall is put down to rounding
@@ -42,6 +29,37 @@ _NOISE = 100  # the residual that counts as converged, in units of the rounding 
 _USABLE = 1e-4  # times |E|: the largest residual that may pass after a stall
 _TOLD_APART = 0.1  # a spare level rests once its residual is this part of its height above level k
 _PATIENCE = 1000  # steps without progress, far from rounding, before giving up
+
+
+class Preconditioned(Method):
+    name = "preconditioned"
+
+    @classmethod
+    def offer(cls, problem: Problem) -> "Preconditioned | None":
+        if not problem.is_stiff or 5 * problem.k > problem.dimension or not problem.is_in_one_piece:
+            return None
+        widening = 2 if problem.operator.dtype.char in "fF" else 1  # it works in double precision
+        return cls(problem, problem.bytes_for(widening * vectors_needed(problem.k)))
+
+    def run(self) -> Outcome:
+        problem, operator = self.problem, self.problem.operator
+        twin, back = operator._in_modes() or (operator, None)
+        precondition = twin._preconditioner()
+        assert precondition is not None
+        found = lowest_levels(
+            twin,
+            precondition,
+            problem.k,
+            tol=problem.tol,
+            seed=problem.seed,
+            progress=problem.progress,
+            max_matvecs=problem.max_matvecs,
+        )
+        if back is None or found.states is None:
+            return found
+        states = back(found.states.T).T
+        residuals = norms((operator._matmat(states) - found.energies * states).T)
+        return found._replace(states=states, residuals=residuals, matvecs=found.matvecs + problem.k)
 
 
 def vectors_needed(k: int) -> int:
@@ -59,28 +77,13 @@ def lowest_levels(
     seed: int | None = 0,
     progress: bool | None = None,
     max_matvecs: int | None = None,
-) -> tuple[NDArray, NDArray, NDArray, int, bool]:
-    """Return (energies, states as columns, residual norms, matvecs, converged)."""
-    if hasattr(operator, "_in_modes") and (frame := operator._in_modes()):
-        twin, back = frame
-        energies, modes, _, matvecs, converged = lowest_levels(
-            twin,
-            twin._preconditioner(),
-            k,
-            tol=tol,
-            seed=seed,
-            progress=progress,
-            max_matvecs=max_matvecs,
-        )
-        states = back(modes.T).T
-        residuals = norms((operator._matmat(states) - energies * states).T)
-        return energies, states, residuals, matvecs + k, converged
-
+) -> Outcome:
+    """The k lowest levels, from a random start."""
     block, capacity = (min(count, operator.shape[0]) for count in _sizes(k))
     space = Subspace(operator, capacity)
     limit = 20_000 * k if max_matvecs is None else max_matvecs
     _start(space, precondition, block, np.random.default_rng(seed))
-    worst, noise, rounding = np.inf, 0.0, _ROUNDING * space.largest
+    worst, noise, norm = np.inf, 0.0, space.largest
     with _progress.bar(progress, "eigensolve") as bar:
         while True:
             targets = _iterate(space, precondition, k, block, tol, noise, limit, bar)
@@ -90,12 +93,14 @@ def lowest_levels(
             if (residuals > targets).any():
                 noise = _NOISE * space.noise(states)
             missed = residuals[~(residuals <= targets)].max(initial=0)
-            if missed <= noise or space.matvecs >= limit:
-                return energies, states.T, residuals, space.matvecs, bool(missed <= noise)
-            if not worst < before / 2:
-                usable = min(rounding, _USABLE * np.abs(space.ritz(block)[0]).max())
-                return energies, states.T, residuals, space.matvecs, bool(missed <= usable)
-            space.refresh(block)  # forgets the rounding of the early, far larger products
+            low = space.ritz(block)[0]
+            reached = bool(missed <= noise)
+            if not reached and space.matvecs < limit and not worst < before / 2:  # it has stalled
+                reached = bool(missed <= min(_ROUNDING * norm, _USABLE * abs(low).max()))
+            elif not reached and space.matvecs < limit:
+                space.refresh(block)  # forgets the rounding of the early, far larger products
+                continue
+            return Outcome(energies, states.T, residuals, space.matvecs, reached, norm, low[-1])
 
 
 def _iterate(

@@ -9,7 +9,46 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.solvers._lanczos import finish, stepping
+from fastqm.solvers._problem import Method, Outcome, Problem
+from fastqm.solvers._search import Search
 from fastqm.solvers._space import Space
+
+
+class Restarted(Method):
+    name = "restarted Lanczos"
+
+    @classmethod
+    def offer(cls, problem: Problem) -> "Restarted | None":
+        if problem.k == 1 or problem.checkpoint is not None:
+            return None
+        method = cls(problem)
+        return method if method.size >= problem.k + 8 else None
+
+    def __init__(self, problem: Problem) -> None:
+        k = problem.k
+        affordable = (problem.usable - problem.bytes_for(k + 2)) // problem.vector_bytes
+        self.size = min(2 * k + 16, problem.dimension - 1, affordable)
+        """The number of vectors in the basis."""
+        super().__init__(problem, problem.bytes_for(self.size + k + 2))
+
+    def run(self) -> Outcome:
+        problem, k = self.problem, self.problem.k
+        stored = min(problem.operator._storable(), problem.spare(self.needed))
+        with stepping(problem, stored) as (space, proceed):
+            search = Search(space, k, candidates(space, k, self.size, problem.start, proceed))
+            for state in search.states[:k]:
+                energy, residual = space.measure(state, search.recurrence.previous)
+                if residual > space.target and space.matvecs < problem.max_matvecs:
+                    break  # rounding has spoilt it: the search finds it and those above anew
+                search.energies.append(energy)
+                search.residuals.append(residual)
+            if space.matvecs >= problem.max_matvecs:
+                search.converged = False
+            else:
+                search.begin()
+                finish(search, proceed)
+        return search.outcome()
 
 
 def candidates(
@@ -24,9 +63,7 @@ def candidates(
     `proceed(energy, residual)` is called after every product and says whether to go on.
     """
     basis, projected = space.empty(size + 1), np.zeros((size + 1, size + 1))
-    space.randomize(basis[0])
-    if start is not None:
-        space.combine(1 / space.norm(start), start, 1 / space.norm(basis[0]), basis[0])
+    space.start(basis[0], start)
     space.combine(1 / space.norm(basis[0]), basis[0], 0, basis[0])
     kept, going, estimate = 0, True, (np.nan, np.inf)
     while True:

@@ -8,10 +8,10 @@ from a faster method has no gap in it.
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.solvers._problem import Outcome
 from fastqm.solvers._recurrence import LatePart, Recurrence
 from fastqm.solvers._space import Space
 
-_NOISE = 1e-2  # in a user's start vector, which may be orthogonal to the ground state
 _CLEAR = 1e-6  # a lower level would have shown by the time residual / distance is this small
 _COSTLY = 1 << 18  # from this size on, a step takes longer than a test of convergence
 _ATTEMPTS = 8
@@ -52,9 +52,7 @@ class Search:
     def begin(self, start: NDArray | None = None) -> None:
         """Start on the next level, from noise or from near `start`."""
         space, vector = self.space, self.recurrence.current
-        space.randomize(vector)
-        if start is not None:
-            space.combine(1 / space.norm(start), start, _NOISE / space.norm(vector), vector)
+        space.start(vector, start)
         if self.energies:
             space.project_out(self.locked, vector)
         if len(self.states):  # the second pass starts from the same vector
@@ -69,6 +67,20 @@ class Search:
         else:
             self._first_pass(last_chance)
 
+    def outcome(self) -> Outcome:
+        """The levels found so far, sorted without a second copy of the states."""
+        energies, residuals = np.array(self.energies), np.array(self.residuals)
+        states, spare = self.locked, self.recurrence.previous
+        for i in range(len(states)):
+            if (j := i + int(np.argmin(energies[i:]))) != i:
+                energies[[i, j]], residuals[[i, j]] = energies[[j, i]], residuals[[j, i]]
+                spare[:] = states[i]
+                states[i] = states[j]
+                states[j] = spare
+        columns = states.T if len(states) else None
+        space = self.space
+        return Outcome(energies, columns, residuals, space.matvecs, self.converged, space.scale)
+
     def _first_pass(self, last_chance: bool) -> None:
         space, recurrence = self.space, self.recurrence
         steps = len(recurrence.alphas)
@@ -82,7 +94,7 @@ class Search:
             return
         energy, residual, weights = recurrence.lowest()
         self.estimate = energy, residual
-        settled = residual <= space.target / 2
+        settled = residual <= (space.target / 2 if last_chance else space.aim)
         if len(self.energies) == self.k:
             distance = energy - max(self.energies)
             if residual <= _CLEAR * distance or (settled and distance >= -space.target):

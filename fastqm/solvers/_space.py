@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 
 from fastqm import _memory, _vectors
 from fastqm._operator import Operator
-from fastqm_kernels import subspace, vectors
+from fastqm_kernels import subspace
 from fastqm_kernels.threads import parallel
+
+_LOOSEST = 1e-5
+_GUESS_WEIGHT, _CLOSE = 30.0, 3e-9
 
 
 class Space:
@@ -18,7 +21,7 @@ class Space:
     def __init__(self, operator: Operator, tol: float, seed: int) -> None:
         self.operator, self.tol, self.seed = operator, tol, seed
         self.size, self.dtype = operator.shape[0], operator.dtype
-        self.rounding = float(np.finfo(self.dtype).eps)
+        self.rounding = operator._rounding()
         self.matvecs = 0
         self.draws = 0
         self.scale = 0.0
@@ -29,23 +32,29 @@ class Space:
         """The residual that counts as converged."""
         return self.tol * self.scale
 
+    @property
+    def aim(self) -> float:
+        """The residual at which a search for the lowest level stops.
+
+        A lower level that the start happened to hold little of shows only as the residual falls,
+        so a loose tolerance would now and then settle on the level above it.
+        """
+        return min(self.tol, _LOOSEST) * self.scale / 2
+
     def empty(self, count: int) -> NDArray:
         return _memory.empty((count, self.size), self.dtype)
 
     def apply(self, x: NDArray, y: NDArray, a: float = 1, c: float = 0) -> float:
         """Set y = a H x + c y and return Re <x, y>."""
         self.matvecs += 1
-        overlap = self.operator._reduce(self.operator._apply(x, y, float(a), float(c), 0.0))
-        if not math.isfinite(overlap):
-            raise ValueError("H gives NaN or infinity; its entries must be finite")
-        return overlap
+        return self._total(self.operator._apply(x, y, float(a), float(c), 0.0))
 
     def combine(self, a: float, x: NDArray, c: float, y: NDArray) -> float:
         """Set y = a x + c y and return |y|."""
-        return math.sqrt(self.operator._reduce(_vectors.combine(a, x, c, y)))
+        return math.sqrt(self._total(_vectors.combine(a, x, c, y)))
 
     def norm(self, x: NDArray) -> float:
-        return math.sqrt(self.operator._reduce(_vectors.dot(x, x)))
+        return math.sqrt(self._total(_vectors.dot(x, x)))
 
     def measure(self, x: NDArray, work: NDArray) -> tuple[float, float]:
         """The energy E of a unit vector and |H x - E x|, the residual, which is left in `work`."""
@@ -56,14 +65,25 @@ class Space:
         """Fill x with the next random vector of this seed, whatever the threads or ranks."""
         key = np.random.SeedSequence([self.seed, self.draws]).generate_state(1, np.uint64)[0]
         self.draws += 1
-        flat = _vectors.reals(x)
-        offset = self.operator._offset * (2 if self.dtype.kind == "c" else 1)
-        parallel(vectors.fill_random, flat.size, flat, offset, key, grain=_vectors.GRAIN)
+        _vectors.randomize(x, key, self.operator._offset)
+
+    def start(self, x: NDArray, guess: NDArray | None) -> None:
+        """Fill x with noise, and add as much of a guess at the lowest state as cannot mislead.
+
+        The guess may be an excited state. If it weighs w times as much as any one state in the
+        noise, it hides the levels up to w times the final residual below it. So w is modest, and
+        1 at a tolerance at which that would be more than `_CLOSE` times the norm of H.
+        """
+        self.randomize(x)
+        if guess is not None:
+            weight = min(max(_CLOSE / self.tol, 1.0), _GUESS_WEIGHT)
+            one_state = self.norm(x) / math.sqrt(self.operator._dimension)
+            self.combine(weight * one_state / self.norm(guess), guess, 1, x)
 
     def add_rows(self, weights: NDArray, rows: NDArray, x: NDArray) -> float:
         """Add `weights @ rows` to x and return |x|."""
         parts = self._over_columns(subspace.add_rows, rows, weights.astype(self.dtype), x)
-        return math.sqrt(self.operator._reduce(sum(parts)))
+        return math.sqrt(self._total(sum(parts)))
 
     def project_out(self, rows: NDArray, x: NDArray) -> float:
         """Make x orthogonal to orthonormal rows and return |x|."""
@@ -79,6 +99,12 @@ class Space:
     def rotate(self, matrix: NDArray, rows: NDArray) -> None:
         """Overwrite the first rows with `matrix @ rows`, for a real matrix."""
         self._over_columns(subspace.rotate, _vectors.reals(rows), np.ascontiguousarray(matrix))
+
+    def _total(self, part: float) -> float:
+        total = self.operator._reduce(part)
+        if not math.isfinite(total):
+            raise ValueError("H gives NaN or infinity; its entries must be finite")
+        return total
 
     def _over_columns(self, kernel: Any, rows: NDArray, *args: Any) -> list[Any]:
         return parallel(kernel, rows.shape[1], rows, *args, grain=_vectors.GRAIN // (len(rows) + 1))

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastqm import _checks, _memory
 from fastqm._operator import Operator
+from fastqm._scaled import unit_for
 from fastqm.distributed._ranks import ranks_of
 from fastqm.spins import _strings
 from fastqm.spins._basis import Basis, Needs, Product, lattice_size
@@ -72,6 +73,9 @@ class SpinOperator(Operator):
         super().__init__(self.basis._size, real if is_real else real.char.upper())
         self._ranks, self._offset = self.basis._ranks, self.basis.local.start
         self._dimension, self._largest_part = self.basis.dimension, self.basis._largest_part
+        # Kernels tabulate H in this unit, so that single precision holds couplings of any size.
+        self._largest_term = _strings.magnitude(self._strings, basis._levels)
+        self._unit = unit_for(self._largest_term, real)
         self._products: dict[np.dtype, Product] = {}
         self._conjugate: SpinOperator | None = None
         self._known_needs: Needs | None = None
@@ -109,7 +113,10 @@ class SpinOperator(Operator):
         return {**super().__getstate__(), "_products": {}, "_conjugate": None}
 
     def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
-        return self._product_for(x.dtype)(x, y, float(a), float(c), float(shift))
+        return self._product_for(x.dtype)(x, y, a * self._unit, float(c), shift / self._unit)
+
+    def _magnitude(self) -> float:
+        return self._largest_term
 
     def _product_for(self, dtype: np.dtype) -> Product:
         if self.basis.sector is not None:
@@ -117,7 +124,8 @@ class SpinOperator(Operator):
         if dtype not in self._products:
             if not self._distributed:  # there, only all ranks together may refuse
                 _memory.require(self._needs().tables, "tabulating H", self._ways_to_shrink)
-            self._products[dtype] = self.basis._product(self._strings, dtype)
+            strings = _strings.divided(self._strings, self._unit)
+            self._products[dtype] = self.basis._product(strings, dtype)
         return self._products[dtype]
 
     def _in_sector(self) -> Any:

@@ -85,6 +85,19 @@ def row_elements(q: int, p: int, levels: int) -> NDArray:
     return elements
 
 
+def magnitude(strings: Strings, levels: int) -> float:
+    """The size of the largest term's matrix elements."""
+    return max((size_of(*item, levels) for item in strings.items()), default=0.0)
+
+
+def size_of(string: String, value: complex, levels: int) -> float:
+    return abs(value) * ((levels - 1) / 2) ** sum(abs(q) + p for _, q, p in string)
+
+
+def divided(strings: Strings, unit: float) -> Strings:
+    return strings if unit == 1 else {string: value / unit for string, value in strings.items()}
+
+
 def is_real(strings: Strings) -> bool:
     """Whether the matrix is real: each Sy-like factor brings one i."""
     return all(

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 import fastqm as fq
 from dense_spins import heisenberg_ring_energy, ising_ring_energy, matrix, random_vector, terms
-from fastqm.solvers._plan import plan
+from fastqm.solvers._methods import choose
+from fastqm.solvers._problem import Problem
 
 FLIPPED = {"sp": (1, "sm"), "sm": (1, "sp"), "sz": (-1, "sz")}
 ADJOINT = {"sp": "sm", "sm": "sp", "sz": "sz"}
@@ -184,9 +185,10 @@ def test_any_share_of_the_matrix_may_be_stored(spin, n):
 def test_a_basis_that_is_built_already_counts_towards_the_limit():
     operator, limit = fq.heisenberg(24, sector="ground"), 1 << 20
     index = operator.basis._index
-    chosen = plan(operator, 1, False, limit, resumable=False)
+    chosen = choose(Problem(operator, 1, False, limit))
     held = index.words.nbytes + index.kinds.nbytes
-    assert 0.8 * limit < chosen.needed + chosen.stored + held <= 0.9 * limit
+    assert chosen.needed > held + 2 * 8 * operator.shape[0]
+    assert 0.8 * limit < chosen.needed + chosen.stored <= 0.9 * limit
 
 
 def test_repeated_products_start_to_store_and_precision_may_be_single():

@@ -117,3 +117,26 @@ def test_a_full_disk_keeps_the_previous_checkpoint(tmp_path, monkeypatch):
         result = fq.eigensolve(H, checkpoint=path)
     assert result.energies == pytest.approx(fq.eigensolve(H).energies)
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+
+
+@pytest.mark.parametrize(("dtype", "change"), [("float32", 2e-5), ("float64", 1e-11)])
+@pytest.mark.parametrize("j", [1, 1e-30])
+def test_a_slightly_different_operator_is_refused(tmp_path, dtype, change, j):
+    def solve(extra):
+        terms = j * (fq.heisenberg(14, j=-1, delta=2).terms + extra)
+        H = fq.SpinOperator(terms, 14, dtype=dtype)
+        return fq.eigensolve(H, vectors=False, checkpoint=tmp_path / "run.ckpt")
+
+    first = solve(0)
+    for extra in fq.sz(3), fq.sx(0) * fq.sx(5), 1:
+        with pytest.raises(ValueError, match="another operator"):
+            solve(change * extra)
+    assert solve(0).energies == first.energies
+
+
+def test_any_form_of_the_same_operator_resumes(tmp_path, monkeypatch):
+    for scale in 1, 1e-100:
+        path, spins = tmp_path / f"{scale}.ckpt", fq.SpinOperator(scale * H.terms, 11)
+        interrupt(monkeypatch, 30, spins, checkpoint=path)
+        resumed = fq.eigensolve(spins.to_sparse(), checkpoint=path)
+        assert resumed.energies / scale == pytest.approx(fq.eigensolve(H).energies, abs=1e-10)

@@ -51,7 +51,7 @@ def unchanged(residuals, energies):
 
 
 def check(operator, precondition, k, **options):
-    energies, states, residuals, matvecs, converged = lowest_levels(
+    energies, states, residuals, matvecs, converged, *_ = lowest_levels(
         operator, precondition, k, **options
     )
     exact = np.linalg.eigvalsh(operator.matmat(np.eye(operator.shape[0])))
@@ -96,7 +96,8 @@ def test_walls_beyond_rounding_give_no_wrong_level(height):
     well = Well(lambda x: height * (x > 0.6), (127,))
     inside = well.potential == 0
     exact = np.linalg.eigvalsh(well.matmat(np.eye(127))[np.ix_(inside, inside)])
-    energies, *_, converged = lowest_levels(well, well.precondition, 3)
+    found = lowest_levels(well, well.precondition, 3)
+    energies, converged = found.energies, found.finished
     assert converged or height > 1e16
     assert np.allclose(energies, exact[:3], rtol=1e-8) or not converged
 
@@ -155,9 +156,9 @@ def test_seed_and_tolerance():
 
 
 def test_failure_is_reported():
-    *_, residuals, _, converged = lowest_levels(WELLS["empty"][0], unchanged, 1, max_matvecs=20)
-    assert not converged
-    assert residuals[0] > 1e-3
+    found = lowest_levels(WELLS["empty"][0], unchanged, 1, max_matvecs=20)
+    assert not found.finished
+    assert found.residuals[0] > 1e-3
 
 
 @pytest.mark.parametrize("k", [1, 10])

@@ -1,0 +1,80 @@
+"""Lanczos in as few vectors as there can be: the method that always applies."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from fastqm import _progress
+from fastqm.distributed._checkpoint import SplitCheckpoint
+from fastqm.solvers._checkpoint import Checkpoint
+from fastqm.solvers._problem import Method, Outcome, Problem
+from fastqm.solvers._search import Search
+from fastqm.solvers._space import Space
+
+Proceed = Callable[[float, float], bool]
+"""Told the energy and residual after each product, it says whether to go on."""
+
+_ARCHIVE = 160  # Lanczos vectors worth keeping; with room for fewer, most runs would outgrow them
+_ARCHIVE_BYTES = {False: 3 << 29, True: 1 << 27}  # by whether products are cheap
+_SHORTCUT_BYTES = 1 << 27
+
+
+class Lanczos(Method):
+    """Spare memory goes first to the operator's matrix, then to sparing the second pass."""
+
+    @classmethod
+    def offer(cls, problem: Problem) -> "Lanczos":
+        return cls(problem)
+
+    def __init__(self, problem: Problem) -> None:
+        self.states = problem.k if problem.vectors or problem.k > 1 else 0
+        super().__init__(problem, problem.bytes_for(self.states + 2))
+        operator, vector = problem.operator, problem.vector_bytes
+        spare = problem.spare(self.needed)
+        self.stored = min(operator._storable(), spare) if spare else 0
+        """The bytes that the operator may spend on storing its matrix."""
+        spare -= self.stored
+        room = min(spare, _ARCHIVE_BYTES[operator._is_cheap]) // vector
+        two_more = 2 * vector <= min(spare, _SHORTCUT_BYTES)
+        self.name, self.archive, self.shortcut = f"Lanczos in {self.states + 2} vectors", 0, False
+        if self.states and room >= _ARCHIVE and problem.checkpoint is None:
+            self.name, self.archive = "Lanczos, vectors kept", min(room, 4 * _ARCHIVE)
+        elif self.states == 1 and problem.is_in_one_piece and two_more:
+            self.name, self.shortcut = "Lanczos in 5 vectors", True
+
+    def run(self) -> Outcome:
+        problem = self.problem
+        with stepping(problem, self.stored) as (space, proceed):
+            states = space.empty(self.states)
+            search = Search(space, problem.k, states, self.archive, self.shortcut)
+            saver = None
+            if problem.checkpoint is not None:
+                kind = SplitCheckpoint if problem.operator._distributed else Checkpoint
+                saver = kind(problem.checkpoint, search, problem.unit)
+            if not (saver and saver.resume()):
+                search.begin(problem.start)
+            finish(search, proceed, saver)
+        return search.outcome()
+
+
+@contextlib.contextmanager
+def stepping(problem: Problem, stored: int) -> Iterator[tuple[Space, Proceed]]:
+    """What any Lanczos method works with: its vectors, a stored matrix and a progress bar."""
+    space = Space(problem.operator, problem.tol, problem.seed)
+    with problem.operator._storing(stored), _progress.bar(problem.progress, "Lanczos") as bar:
+
+        def proceed(energy: float, residual: float) -> bool:
+            energy, residual = energy * problem.unit, residual * problem.unit
+            bar.set_postfix_str(f"E={energy:.10g}, residual {residual:.0e}", refresh=False)
+            bar.update()
+            return space.matvecs < problem.max_matvecs
+
+        yield space, proceed
+
+
+def finish(search: Search, proceed: Proceed, saver: Checkpoint | None = None) -> None:
+    """Take steps until the search is done."""
+    with saver.guarding() if saver else contextlib.nullcontext():
+        while not search.done:
+            search.advance(last_chance=not proceed(*search.estimate))
+            if saver:
+                saver.after_step()

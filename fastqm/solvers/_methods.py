@@ -1,0 +1,21 @@
+"""Choose an eigen-method."""
+
+from fastqm.solvers._dense import Dense
+from fastqm.solvers._lanczos import Lanczos
+from fastqm.solvers._preconditioned import Preconditioned
+from fastqm.solvers._problem import Method, Problem
+from fastqm.solvers._restarted import Restarted
+
+METHODS: list[type[Method]] = [Dense, Preconditioned, Restarted, Lanczos]
+"""The fastest first."""
+
+
+def choose(problem: Problem) -> Method:
+    """The first method that applies and fits; if none fits, the one that needs least memory."""
+    too_large = []
+    for kind in METHODS:
+        if method := kind.offer(problem):
+            if method.fits():
+                return method
+            too_large.append(method)
+    return min(too_large, key=lambda method: method.needed)

@@ -1,0 +1,114 @@
+"""What every eigen-method is given, what it states beforehand, and what it returns."""
+
+import functools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from fastqm._operator import Operator
+
+
+@dataclass
+class Problem:
+    """The checked arguments of `eigensolve`, and the memory that they leave to share out."""
+
+    operator: Operator
+    k: int = 1
+    vectors: bool = True
+    max_memory: int | str | None = None
+    checkpoint: Path | None = None
+    tol: float = 1e-10
+    seed: int = 0
+    max_matvecs: int = 20_000
+    progress: bool | None = None
+    start: NDArray | None = None
+    unit: float = 1.0
+    """The user's H is this times `operator`."""
+
+    @property
+    def dimension(self) -> int:
+        return self.operator._dimension
+
+    @property
+    def is_in_one_piece(self) -> bool:
+        """Whether a method may use plain arrays, and need not be able to resume."""
+        return self.checkpoint is None and not self.operator._distributed
+
+    @functools.cached_property
+    def is_stiff(self) -> bool:
+        """Whether the norm of H says nothing about its low levels."""
+        return self.operator._preconditioner() is not None
+
+    @property
+    def vector_bytes(self) -> int:
+        return self.operator._largest_part * self.operator.dtype.itemsize
+
+    def bytes_for(self, vectors: int) -> int:
+        """The memory of so many vectors, and of what the products need."""
+        return self._workspace + vectors * self.vector_bytes
+
+    @functools.cached_property
+    def budget(self) -> int:
+        return self.operator._ranks.budget(self.max_memory)
+
+    @property
+    def usable(self) -> int:
+        """The budget, less a margin for small arrays."""
+        return self.budget * 9 // 10
+
+    def spare(self, needed: int) -> int:
+        """The bytes beyond `needed` that may be spent on speed.
+
+        A limit that the user set may be used up; free memory only by half.
+        """
+        return max((self.budget // 2 if self.max_memory is None else self.usable) - needed, 0)
+
+    @functools.cached_property
+    def _workspace(self) -> int:
+        held = 0 if self.max_memory is None else self.operator._held()  # not part of what is free
+        return self.operator._workspace() + held
+
+
+class Outcome(NamedTuple):
+    """What a method found, in ascending order. `_result.checked` decides whether it stands."""
+
+    energies: NDArray
+    states: NDArray | None
+    residuals: NDArray
+    matvecs: int
+    finished: bool
+    """False if the method gave up."""
+    norm: float
+    """An estimate of the norm of H."""
+    above: float = 0.0
+    """A level a few past the k-th, if one is known: the scale for a level that is near zero."""
+
+
+class Method(ABC):
+    """A way to solve a problem. To add one, subclass this and list it in `_methods.METHODS`."""
+
+    name: str
+
+    def __init__(self, problem: Problem, needed: int) -> None:
+        self.problem = problem
+        self.needed = needed
+        """The bytes without which it cannot run."""
+
+    @classmethod
+    @abstractmethod
+    def offer(cls, problem: Problem) -> "Method | None":
+        """The method for this problem, if it applies. Nothing large is allocated yet."""
+
+    def fits(self) -> bool:
+        return self.needed <= self.problem.budget
+
+    def needs_moderate_numbers(self) -> bool:
+        """Whether H must first be divided by a unit that keeps squares within range."""
+        return True
+
+    @abstractmethod
+    def run(self) -> Outcome:
+        """Solve the problem."""

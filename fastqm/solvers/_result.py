@@ -1,0 +1,93 @@
+"""The result of `eigensolve`, and the one check that every method's outcome passes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastqm import _text
+from fastqm._errors import ConvergenceError
+from fastqm.solvers._problem import Method, Outcome, Problem
+
+_USABLE = 1e-5  # the rounding noise in a stiff operator's level, relative to the low levels
+_UNMEASURABLE = 1e-150  # in a rescaled problem, a smaller residual may be a square that underflowed
+_ROWS = 1 << 12  # of the states, taken at once
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EigenResult:
+    """Levels in ascending order, each as often as it is degenerate."""
+
+    energies: NDArray
+    states: Any
+    """Orthonormal columns, or None with `vectors=False`."""
+    residuals: NDArray
+    """|H psi - E psi| for each level: an exact eigenvalue lies within this distance of E."""
+    matvecs: int
+    method: str
+
+    def __repr__(self) -> str:
+        levels = enumerate(zip(self.energies, self.residuals, strict=True))
+        rows = [(i, f"{energy:.13g}", f"{residual:.1e}") for i, (energy, residual) in levels]
+        table = _text.table(("level", "energy", "residual"), rows)
+        return f"{table}\n{self.method}, {self.matvecs} products with H"
+
+
+def checked(method: Method, found: Outcome) -> EigenResult:
+    """The result in the user's units, or a `ConvergenceError` that carries it."""
+    problem = method.problem
+    if problem.unit != 1:
+        found = found._replace(residuals=np.maximum(found.residuals, _UNMEASURABLE))
+    energies, residuals = found.energies * problem.unit, found.residuals * problem.unit
+    states = found.states if problem.vectors else None
+    result = EigenResult(energies, states, residuals, found.matvecs, method.name)
+    if flaw := _flaw(problem, found):
+        raise ConvergenceError(
+            f"eigensolve stopped after {found.matvecs} products with {len(energies)} of "
+            f"{problem.k} levels at a residual of {max(residuals):.1e}; {flaw}",
+            result,
+        )
+    return result
+
+
+def _flaw(problem: Problem, found: Outcome) -> str | None:
+    """What is wrong with an outcome and what to do about it, if anything is."""
+    clip = (
+        "entries far above the low levels drown them in rounding, so clip the potential to at "
+        "most 1e10 times those levels"
+    )
+    if not found.finished or len(found.energies) < problem.k:
+        return (
+            f"raise tol or max_matvecs; also, {clip}"
+            if problem.is_stiff
+            else "raise tol or max_matvecs"
+        )
+    # Each state inherits the errors of those that it was made orthogonal to.
+    tol = 2 * math.sqrt(problem.k) * problem.tol
+    if problem.is_stiff:
+        # Noise in H psi is spread over all entries, so only 1/sqrt(dimension) of it reaches E.
+        relative = max(tol, _USABLE * math.sqrt(problem.dimension))
+        scales = np.maximum(abs(found.energies), max(abs(found.above), abs(found.energies[-1])))
+        if not (found.residuals <= relative * scales).all():
+            return clip
+    elif not found.residuals.max() <= tol * found.norm:
+        return "that is more than tol allows; check that H is Hermitian and linear"
+    if not np.isfinite(found.energies * problem.unit).all():
+        return "the levels overflow; choose a larger unit of energy"
+    if found.states is not None and not _is_orthonormal(problem, found.states):
+        return "its states are not orthonormal; check that H is Hermitian and linear"
+    return None
+
+
+def _is_orthonormal(problem: Problem, states: NDArray) -> bool:
+    """Whether S^dagger S u = u for a fixed, uneven u, which costs two passes over the states."""
+    probe = np.cos(np.arange(states.shape[1])).astype(states.dtype)
+    image = np.zeros(probe.size, np.result_type(states.dtype, float))
+    rows = max(_ROWS, len(states) // 1024)
+    for first in range(0, len(states), rows):
+        part = states[first : first + rows]
+        image += ((part @ probe).conj() @ part).conj()
+    error = abs(problem.operator._reduce(image) - probe).max()
+    return bool(error <= 10 * math.sqrt(problem.operator._rounding()))
