@@ -14,7 +14,7 @@ _SOLVE = """
 import json, pathlib, time
 start = time.perf_counter()
 H = {operator}
-getattr(H.basis, "_index", None)
+H.basis.build()
 basis = time.perf_counter() - start
 try:
     result = fq.eigensolve(H, vectors=False, {options})

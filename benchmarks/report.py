@@ -15,9 +15,9 @@ import records
 import scaling
 import startup
 
-from fastqm import _files
 from fastqm.bench import _machine, _run
-from fastqm.bench._case import all_cases
+from fastqm.bench._catalogue import all_cases
+from fastqm.core import _files
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 MODULES = {"startup": startup, "scaling": scaling, "records": records}

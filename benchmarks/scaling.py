@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fastqm as fq
-from fastqm import _files, _memory
 from fastqm.bench._case import Job, best_time
 from fastqm.bench._limits import stream_pass
+from fastqm.core import _files, _memory
 
 HEADER = ("kernel", "smallest", "ns each", "largest", "ns each")
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "scaling.png"

@@ -2,9 +2,10 @@
 
 import pytest
 
-from fastqm._text import table
-from fastqm.bench._case import all_cases, best_time
+from fastqm.bench._case import best_time
+from fastqm.bench._catalogue import all_cases
 from fastqm.bench._run import HEADER, cells, compare
+from fastqm.core._text import table
 
 CASES = [
     pytest.param(case, id=f"{topic}: {case.name}")

@@ -2,17 +2,13 @@ from . import atoms as atoms
 from . import box as box
 from . import compat as compat
 from . import plot as plot
-from ._errors import ConvergenceError as ConvergenceError
-from ._operator import Operator as Operator
-from ._threads import get_threads as get_threads
-from ._threads import set_threads as set_threads
-from .analysis._density import entropy as entropy
-from .analysis._density import partial_trace as partial_trace
 from .analysis._entanglement import entanglement as entanglement
 from .analysis._expect import correlations as correlations
 from .analysis._expect import expect as expect
 from .analysis._expect import magnetization as magnetization
 from .analysis._overlap import product_overlap as product_overlap
+from .analysis._spectrum import Spectrum as Spectrum
+from .analysis._spectrum import spectrum as spectrum
 from .analysis._sweep import Sweep as Sweep
 from .analysis._sweep import sweep as sweep
 from .angular import clebsch_gordan as clebsch_gordan
@@ -26,6 +22,7 @@ from .angular import wigner_6j as wigner_6j
 from .angular import wigner_6j_family as wigner_6j_family
 from .atoms import Atom as Atom
 from .atoms import atom as atom
+from .bases._basis import Basis as Basis
 from .box import Box as Box
 from .box import CollapseError as CollapseError
 from .box import Propagator as Propagator
@@ -42,6 +39,12 @@ from .circuits import phase_estimation as phase_estimation
 from .circuits import probabilities as probabilities
 from .circuits import sample as sample
 from .circuits import tomography as tomography
+from .core._density import entropy as entropy
+from .core._density import partial_trace as partial_trace
+from .core._errors import ConvergenceError as ConvergenceError
+from .core._operator import Operator as Operator
+from .core._threads import get_threads as get_threads
+from .core._threads import set_threads as set_threads
 from .evolution import Evolution as Evolution
 from .evolution import evolve as evolve
 from .particles import coulomb as coulomb
@@ -51,20 +54,17 @@ from .particles import quartic_overlap as quartic_overlap
 from .particles import rashba as rashba
 from .particles import two_particles as two_particles
 from .sectors._sector import Sector as Sector
-from .sectors._spectrum import Spectrum as Spectrum
-from .sectors._spectrum import spectrum as spectrum
 from .solvers._eigensolve import eigensolve as eigensolve
 from .solvers._result import EigenResult as EigenResult
-from .spins._basis import Basis as Basis
 from .spins._models import heisenberg as heisenberg
 from .spins._models import ising as ising
 from .spins._models import xy as xy
 from .spins._operator import SpinOperator as SpinOperator
-from .spins._terms import Terms as Terms
-from .spins._terms import sm as sm
-from .spins._terms import sp as sp
-from .spins._terms import sx as sx
-from .spins._terms import sy as sy
-from .spins._terms import sz as sz
+from .terms._terms import Terms as Terms
+from .terms._terms import sm as sm
+from .terms._terms import sp as sp
+from .terms._terms import sx as sx
+from .terms._terms import sy as sy
+from .terms._terms import sz as sz
 
 __version__: str

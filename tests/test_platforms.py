@@ -13,8 +13,8 @@ import pytest
 from packaging.requirements import Requirement
 
 import fastqm as fq
-from fastqm import _files, _memory
 from fastqm.cli import main
+from fastqm.core import _files, _memory
 from fastqm_kernels import cpus
 
 ROOT = Path(__file__).parent.parent

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import fastqm as fq
 import fastqm_kernels
-from fastqm import _memory
+from fastqm.core import _memory
 from fastqm_kernels.threads import parallel
 
 ROOT = Path(__file__).parent.parent

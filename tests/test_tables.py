@@ -2,8 +2,8 @@
 
 import pytest
 
-from fastqm import _tables
-from fastqm._tables import Row, read_table
+from fastqm.core import _tables
+from fastqm.core._tables import Row, read_table
 
 VALUES = [(0, 1, 1.5), (1, 2, -0.25), (2, 10, 1250)]
 PLAIN = "0 1 1.5\n1 2 -0.25\n2 10 1250\n"

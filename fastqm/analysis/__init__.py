@@ -1,1 +1,1 @@
-"""What can be read off a state: expectation values, entanglement and overlaps."""
+"""Observables, and the drivers that combine several solves."""

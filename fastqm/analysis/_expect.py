@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks
-from fastqm._scaled import unit_for
 from fastqm.analysis._states import part_in, squared_norm
-from fastqm.solvers._matrices import as_operator
-from fastqm.spins._basis import Basis
+from fastqm.bases._basis import Basis
+from fastqm.core import _checks
+from fastqm.core._matrices import Matrix, as_operator
+from fastqm.core._scaled import unit_for
 from fastqm.spins._operator import SpinOperator
-from fastqm.spins._strings import Strings, divided, is_real, magnitude, normal_form
-from fastqm.spins._terms import Terms, sx, sy, sz
+from fastqm.terms._strings import Strings, divided, is_real, magnitude, normal_form
+from fastqm.terms._terms import Terms, sx, sy, sz
 
 
-def expect(op: Any, psi: ArrayLike, basis: Basis | None = None) -> Any:
+def expect(op: Terms | Matrix, psi: ArrayLike, basis: Basis | None = None) -> Any:
     """<psi|op|psi>, or trace(op rho) for a density matrix: a float if op is Hermitian.
 
     op is any operator or matrix. With `basis`, the basis of psi, it may be a sum of spin terms or
@@ -36,16 +36,16 @@ def expect(op: Any, psi: ArrayLike, basis: Basis | None = None) -> Any:
             )
         vector = part_in(psi, basis)
         strings = _strings_of(op, basis)
-        basis._ranks.require_same("op", sorted(strings.items()))
+        basis.vector_space.require_same("op", sorted(strings.items()))
         return _average(strings, vector, basis)
-    if isinstance(op, SpinOperator) and op._distributed:
-        return _average(op._strings, part_in(psi, op.basis), op.basis)
+    if isinstance(op, SpinOperator) and op.vector_space.is_split:
+        return _average(op.strings, part_in(psi, op.basis), op.basis)
     operator, state = as_operator("op", op), _checks.array("psi", psi, finite=True)
     size = operator.shape[0]
     if state.shape == (size, size) and size > 1:
         value = np.trace(operator @ state)
     elif isinstance(op, SpinOperator):
-        return _average(op._strings, part_in(state, op.basis), op.basis)
+        return _average(op.strings, part_in(state, op.basis), op.basis)
     else:
         vector = _checks.vector("psi", state, size, finite=False)
         value = np.vdot(vector, operator.apply(vector))
@@ -60,14 +60,14 @@ def magnetization(psi: ArrayLike, basis: Basis) -> NDArray:
     def on(sites: tuple[int, ...]) -> list[float]:
         return [_average(_strings_of(s(*sites), basis), vector, basis) for s in (sx, sy, sz)]
 
-    norm = squared_norm(vector, basis._ranks)
-    return np.array([on(basis._equivalent((i,))) for i in range(basis.n)]) / norm
+    norm = squared_norm(vector, basis)
+    return np.array([on(basis.equivalent((i,))) for i in range(basis.n)]) / norm
 
 
 def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
     """C[i, k] = <S_i . S_k> - <S_i> . <S_k>, shape (n, n). psi need not be normalised."""
     vector = part_in(psi, basis)
-    norm = squared_norm(vector, basis._ranks)
+    norm = squared_norm(vector, basis)
 
     @functools.cache
     def between(i: int, k: int) -> float:
@@ -76,7 +76,7 @@ def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
 
     products = np.full((basis.n, basis.n), basis.spin * (basis.spin + 1))
     for i, k in itertools.combinations(range(basis.n), 2):
-        products[i, k] = products[k, i] = between(*basis._equivalent((i, k)))
+        products[i, k] = products[k, i] = between(*basis.equivalent((i, k)))
     means = magnetization(vector, basis)
     return products - means @ means.T
 
@@ -85,19 +85,19 @@ def correlations_bytes(basis: Basis, dtype: np.dtype) -> int:
     """The peak of `correlations` and `magnetization`: the tables of one pair of sites."""
     ends = {(0, 1 % basis.n), (0, basis.n - 1), (max(basis.n - 2, 0), basis.n - 1)}
     pairs = (_strings_of(sum(s(i) * s(k) for s in (sx, sy, sz)), basis) for i, k in ends)
-    return max(basis._needs(basis._symmetric_part(pair), dtype).tables for pair in pairs)
+    return max(basis.needs(basis.symmetric_part(pair), dtype).tables for pair in pairs)
 
 
-def _strings_of(op: Any, basis: Basis) -> Strings:
+def _strings_of(op: object, basis: Basis) -> Strings:
     if isinstance(op, Terms):
-        return normal_form(op, basis.n, basis._levels)
+        return normal_form(op, basis.n, basis.levels)
     if not isinstance(op, SpinOperator):
         raise TypeError(
             f"with a basis, op must be spin terms or a SpinOperator, got {type(op).__name__}"
         )
     if op.basis.dims != basis.dims:
         raise ValueError(f"op acts in {op.basis}, but basis is {basis}; use the same n and spin")
-    return op._strings
+    return op.strings
 
 
 def _average(strings: Strings, vector: NDArray, basis: Basis) -> Any:
@@ -106,12 +106,12 @@ def _average(strings: Strings, vector: NDArray, basis: Basis) -> Any:
     def hermitian(part: Strings) -> float:
         if vector.dtype.kind != "c":  # an imaginary Hermitian matrix averages to 0 in a real state
             part = {string: value for string, value in part.items() if is_real({string: value})}
-        part = basis._symmetric_part({string: value for string, value in part.items() if value})
+        part = basis.symmetric_part({string: value for string, value in part.items() if value})
         if not part:
             return 0.0
-        unit = unit_for(magnitude(part, basis._levels), vector.dtype)
-        product = basis._product(divided(part, unit), vector.dtype)
-        return unit * basis._ranks.sum(product(vector, vector[:0].copy(), 1.0, 0.0, 0.0))
+        unit = unit_for(magnitude(part, basis.levels), vector.dtype)
+        product = basis.product(divided(part, unit), vector.dtype)
+        return unit * basis.vector_space.total(product(vector, vector[:0].copy(), 1.0, 0.0, 0.0))
 
     real = hermitian({string: value.real for string, value in strings.items()})
     if not any(value.imag for value in strings.values()):

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks
-from fastqm.analysis._density import PIECE
 from fastqm.analysis._states import state_in
 from fastqm.angular import spin_coherent_state
-from fastqm.sectors._ranking import digit_bits
+from fastqm.bases._basis import Basis
+from fastqm.bases._ranking import digit_bits
+from fastqm.bases._sector import SectorBasis
+from fastqm.core import _checks
+from fastqm.core._density import PIECE
 from fastqm.sectors._symmetry import eigenvalue
-from fastqm.spins._basis import Basis
 
 _AXES = {
     sign + name: factor * axis
@@ -22,7 +23,7 @@ _AXES = {
 }
 
 
-def product_overlap(psi: ArrayLike, basis: Basis, direction: Any) -> complex:
+def product_overlap(psi: ArrayLike, basis: Basis, direction: ArrayLike) -> complex:
     """<product|psi>, for the product state whose spins all point along `direction`.
 
     direction: "+x", "-x", "+y", "-y", "+z", "-z" or a vector (x, y, z); or n of these, one for each
@@ -36,7 +37,7 @@ def product_overlap(psi: ArrayLike, basis: Basis, direction: Any) -> complex:
     """
     vector = state_in(psi, basis)
     bras = [_spinor(axis, basis.spin).conj() for axis in _directions(direction, basis.n)]
-    if basis.sector is not None:
+    if isinstance(basis, SectorBasis):
         return _in_sector(vector, basis, bras)
     half = basis.n // 2
     kron: Any = np.kron
@@ -48,9 +49,9 @@ def product_overlap(psi: ArrayLike, basis: Basis, direction: Any) -> complex:
     return complex(sum(pieces))
 
 
-def _in_sector(vector: NDArray, basis: Any, bras: list[NDArray]) -> complex:
+def _in_sector(vector: NDArray, basis: SectorBasis, bras: list[NDArray]) -> complex:
     """Sum over the distinct images of the product state, of which a regular pattern has few."""
-    symmetry, width = basis._symmetry, digit_bits(basis._levels)
+    symmetry, width = basis.symmetry, digit_bits(basis.levels)
     images: dict[tuple, complex] = defaultdict(complex)
     for perm, turn in symmetry.turns.items():
         image = tuple(tuple(bras[site]) for site in perm)
@@ -62,19 +63,19 @@ def _in_sector(vector: NDArray, basis: Any, bras: list[NDArray]) -> complex:
 
     total, run = 0j, max(12 // width, 1)
     for image, factor in images.items():
-        padded = np.pad(image, ((0, 0), (0, (1 << width) - basis._levels)))
+        padded = np.pad(image, ((0, 0), (0, (1 << width) - basis.levels)))
         ends = range(basis.n, 0, -run)
         tables = [functools.reduce(np.kron, padded[max(end - run, 0) : end]) for end in ends]
-        for places, states, weights in basis._representatives():
+        for places, states, weights in basis.orbits.representatives():
             amplitudes = factor * weights * vector[places]
             for end, table in zip(ends, tables, strict=True):
-                amplitudes *= table[states >> width * (basis.n - end) & table.size - 1]
+                amplitudes *= table[(states >> (width * (basis.n - end))) & (table.size - 1)]
             total += amplitudes.sum()
     return complex(total)
 
 
-def _directions(direction: Any, n: int) -> list[NDArray]:
-    def axis(value: Any) -> NDArray:
+def _directions(direction: ArrayLike, n: int) -> list[NDArray]:
+    def axis(value: object) -> NDArray:
         if isinstance(value, str):
             return _AXES[_checks.choice("direction", value, _AXES)]
         vector = _checks.vector("direction", value, 3)

@@ -4,20 +4,19 @@ import csv
 import io
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _files, _progress, _text
 from fastqm.analysis._entanglement import entanglement_bytes, entropy_of
 from fastqm.analysis._expect import correlations, correlations_bytes, magnetization
-from fastqm.analysis._states import subsystems
+from fastqm.analysis._spectrum import Families, lowest_levels, sectors_of
+from fastqm.analysis._survey import Survey
+from fastqm.core import _checks, _files, _progress, _text
 from fastqm.sectors._ground import ground_sector
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._spectrum import Families, lowest_levels, sectors_of
-from fastqm.sectors._survey import Survey
 from fastqm.spins._operator import SpinOperator
+from fastqm.terms._terms import Terms
 
 _FORMAT, _VERSION = "fastqm sweep", 1
 MOST_FIELDS = 100_000
@@ -47,9 +46,9 @@ class Sweep:
         """Write everything to a .json file, or a table with a row for each field to a .csv file."""
         file = _files.writable("path", path, (".csv", ".json"))
         if file.suffix.lower() == ".json":
-            _files.save_json(file, _FORMAT, _VERSION, self._record())
+            _files.save_json(file, _FORMAT, _VERSION, self.record())
             return
-        columns = self._columns()
+        columns = self.columns()
         columns |= {f"correlation_0_{k}": c for k, c in enumerate(self.correlations[:, 0].T)}
         columns["format_version"] = np.full(self.fields.size, _VERSION)
         text = io.StringIO()
@@ -58,11 +57,12 @@ class Sweep:
             stream.write(text.getvalue().encode())
 
     def __repr__(self) -> str:
-        columns = self._columns()
+        columns = self.columns()
         rows = zip(*columns.values(), strict=True)
         return _text.table(list(columns), ([f"{round(v, 9) + 0:.9g}" for v in row] for row in rows))
 
-    def _columns(self) -> dict[str, NDArray]:
+    def columns(self) -> dict[str, NDArray]:
+        """The quantities with one number for each field, by name."""
         means = dict(zip(("mx", "my", "mz"), self.magnetization.mean(axis=1).T, strict=True))
         gaps = {} if self.gaps is None else {"gap": self.gaps}
         return {
@@ -73,7 +73,8 @@ class Sweep:
             "entropy": self.entropies,
         }
 
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, object]:
+        """Everything, as a JSON file holds it."""
         return vars(self) | {"sectors": [sector.labels() for sector in self.sectors]}
 
 
@@ -112,7 +113,7 @@ def sweep(
     survey = Survey(remember=True, tol=tol, seed=seed, max_memory=max_memory, progress=False)
     operators = _operators(model, values.tolist(), survey)
     n = operators[0].basis.n
-    chosen = subsystems("sites", range(n // 2) if sites is None else sites, n)
+    chosen = _checks.indices("sites", range(n // 2) if sites is None else sites, n)
     shared, points = _shared_sectors(operators) if symmetries else [], []
     with _progress.bar(progress, "sweep", values.size, "field") as bar:
         while operators:  # each is dropped, with its tables, once it is solved
@@ -135,8 +136,8 @@ def _operators(
             raise TypeError(f"model must return a spin operator, got {type(H).__name__}")
         if H.basis.dims != operators[0].basis.dims:
             raise ValueError(f"model must keep its n and spin, but at {b} it is in {H.basis}")
-        H._ranks.require_whole("sweep()")
-        each = _PER_TERM * len(H._strings) + 2 * 8 * H.basis.n * (H.basis.n + 3)
+        H.vector_space.require_whole("sweep()")
+        each = _PER_TERM * len(H.strings) + 2 * 8 * H.basis.n * (H.basis.n + 3)
         if each * len(fields) > survey.reserved:
             survey.reserved = each * len(fields)
             survey.require(0, f"holding the model at {len(fields):,} fields", "use fewer of them")
@@ -151,8 +152,8 @@ def _shared_sectors(operators: list[SpinOperator]) -> Families:
     """
     whole = [H for H in operators if H.basis.sector is None]
     weights = np.random.default_rng(0).uniform(1, 2, len(whole))
-    mixture: Any = sum(weight * H.terms for weight, H in zip(weights, whole, strict=True))
-    return sectors_of(whole[0]._like(mixture, None)) if whole else []
+    mixture = sum((weight * H.terms for weight, H in zip(weights, whole, strict=True)), Terms())
+    return sectors_of(whole[0].like(mixture, None)) if whole else []
 
 
 def _point(survey: Survey, H: SpinOperator, gap: bool, shared: Families, sites: list[int]) -> tuple:
@@ -163,7 +164,7 @@ def _point(survey: Survey, H: SpinOperator, gap: bool, shared: Families, sites: 
         sector, count = H.basis.sector or Sector(), 1 + gap
     else:
         keeps_sz = shared[0][0].sz is not None
-        proven = None if gap else ground_sector(H._strings, H.basis.n, H.basis._levels)
+        proven = None if gap else ground_sector(H.strings, H.basis.n, H.basis.levels)
         if proven is None or (proven.sz is not None and not keeps_sz):
             if not keeps_sz:  # then the entropy is as large in any sector: refuse before the search
                 _require_observables(survey, survey.restrict(H, shared[0][0]), sites)
@@ -184,7 +185,7 @@ def _point(survey: Survey, H: SpinOperator, gap: bool, shared: Families, sites: 
 
 def _require_observables(survey: Survey, H: SpinOperator, sites: list[int]) -> None:
     """Make room for the observables, beside the state and the tables of H."""
-    held = H.shape[0] * H.dtype.itemsize + H._held() + H._workspace()
+    held = H.shape[0] * H.dtype.itemsize + H.held_bytes() + H.workspace_bytes()
     job = f"the entropy of {len(sites)} of {H.basis.n} sites"
     needed = entanglement_bytes(H.basis, len(sites), H.dtype)
     survey.require(held + needed, job, "take the entropy of fewer sites")

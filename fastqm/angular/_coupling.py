@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
+from fastqm.core import _checks, _memory
 from fastqm_kernels.angular import families, symbols
 from fastqm_kernels.threads import get_threads, parallel
 

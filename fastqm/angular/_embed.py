@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fastqm import _checks, _memory
+from fastqm.core import _checks, _memory
 
 
 def embed(operator: Any, dims: Iterable[int], sites: int | Iterable[int]) -> scipy.sparse.csr_array:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 
-from fastqm import _checks, _memory
+from fastqm.core import _checks, _memory
 
 
 def spin_matrices(s: float) -> tuple[csr_array, csr_array, csr_array]:

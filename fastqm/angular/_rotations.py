@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.angular._matrices import levels, projections, raising_elements
+from fastqm.core import _checks, _memory
 
 
 def spin_rotation(s: float, axis: str | ArrayLike, angle: float) -> NDArray:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.constants import physical_constants
 
-from fastqm import _checks, _memory
 from fastqm.angular._matrices import levels as count_levels
 from fastqm.angular._matrices import spin_matrices
 from fastqm.atoms._drive import DrivenAtom
 from fastqm.atoms._levels import Label, Levels, find
+from fastqm.core import _checks, _memory
 
 BOHR_MAGNETON = physical_constants["Bohr magneton in Hz/T"][0] * 1e-10  # MHz per gauss
 _FLAT = 1e-13  # MHz per gauss: a slope that is zero but for rounding

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory, _text
 from fastqm.atoms._levels import Label, Levels, find, label_text
+from fastqm.core import _checks, _memory, _text
 
 HBAR = 1 / (2 * math.pi)  # MHz microseconds
 _SHOWN = 6  # transitions in the summary of a drive

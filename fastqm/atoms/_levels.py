@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fastqm import _checks, _text
+from fastqm.core import _checks, _text
 
 Label = tuple[float, float]
 

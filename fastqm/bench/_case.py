@@ -2,15 +2,12 @@
 
 import importlib
 import importlib.util
-import pkgutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from fastqm.bench import cases
 
 Job = Callable[[], Any]
 """The timed call. It returns its answer as an array or a number."""
@@ -40,12 +37,6 @@ class Case:
     rivals: tuple[Rival, ...]
     quick: bool = False
     """Whether the case is small enough for the default run: about a second, rivals included."""
-
-
-def all_cases() -> dict[str, list[Case]]:
-    """The cases of every topic."""
-    names = [module.name for module in pkgutil.iter_modules(cases.__path__)]
-    return {name: importlib.import_module(f"{cases.__name__}.{name}").CASES for name in names}
 
 
 def best_time(job: Job, seconds: float = 1.0) -> tuple[float, Any]:

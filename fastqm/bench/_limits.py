@@ -1,7 +1,7 @@
 """The memory limit that matrix-free kernels are measured against."""
 
-from fastqm import _memory
 from fastqm.bench._case import Job, Rival
+from fastqm.core import _memory
 from fastqm_kernels import vectors
 from fastqm_kernels.threads import parallel
 

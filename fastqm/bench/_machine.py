@@ -13,7 +13,7 @@ import psutil
 import threadpoolctl
 
 import fastqm as fq
-from fastqm import _memory
+from fastqm.core import _memory
 from fastqm.solvers._methods import choose
 from fastqm.solvers._problem import Problem
 

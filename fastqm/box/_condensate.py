@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory, _progress
-from fastqm._errors import ConvergenceError
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, on_grid, sample
 from fastqm.box._mean_field import MeanField, normalise
 from fastqm.box._modes import buffer_bytes
 from fastqm.box._resolution import CROWDED, HighModes
+from fastqm.core import _checks, _memory, _progress
+from fastqm.core._errors import ConvergenceError
 
 _RELATIVE = 1e-11  # the default residual, in units of the cloud's energy
 _ROUNDING = 10 * np.finfo(float).eps

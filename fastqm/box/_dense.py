@@ -11,9 +11,9 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _memory
 from fastqm.box import _sine
 from fastqm.box._pool import Pool
+from fastqm.core import _memory
 from fastqm_kernels.box import tiles
 from fastqm_kernels.simd import REGISTER
 

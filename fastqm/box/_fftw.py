@@ -17,8 +17,8 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from fastqm import _files, _memory
-from fastqm._vectors import reals
+from fastqm.core import _files, _memory
+from fastqm.core._vectors import reals
 
 try:
     import pyfftw

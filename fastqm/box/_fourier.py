@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks
-from fastqm._vectors import reals
 from fastqm.box import _fftw
 from fastqm.box._pool import Pool
+from fastqm.core import _checks
+from fastqm.core._vectors import reals
 from fastqm_kernels.box import extension
 
 # The time that a prime factor of the length adds per element, with the factor 2 as the unit.

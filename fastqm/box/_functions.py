@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory
+from fastqm.core import _checks, _memory
 
 
 def evaluate(

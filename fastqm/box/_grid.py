@@ -8,9 +8,9 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.box import _sine, _states
 from fastqm.box._inputs import Field, on_grid, per_axis
+from fastqm.core import _checks, _memory
 
 
 class Box:

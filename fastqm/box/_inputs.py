@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks
 from fastqm.box._functions import evaluate
+from fastqm.core import _checks
 
 if TYPE_CHECKING:
     from fastqm.box._grid import Box

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory
-from fastqm._vectors import reals
 from fastqm.angular import spin_matrices
 from fastqm.box._functions import evaluate
 from fastqm.box._grid import Box
 from fastqm.box._inputs import sample
 from fastqm.box._pool import Pool
+from fastqm.core import _memory
+from fastqm.core._vectors import reals
 from fastqm_kernels.box import phases
 
 Landscape = tuple[NDArray, NDArray | None]

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm._vectors import GRAIN, combine, dot
 from fastqm.box._grid import Box
 from fastqm.box._modes import Modes
+from fastqm.core._vectors import GRAIN, combine, dot
 from fastqm_kernels.box import mean_field
 from fastqm_kernels.threads import parallel
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastqm._vectors import reals
 from fastqm.box import _dense, _fourier
+from fastqm.core._vectors import reals
 from fastqm_kernels.threads import parallel
 
 _PIECE_NANOSECONDS = 60_000

@@ -1,18 +1,18 @@
 """The one-dimensional Hamiltonian in the momentum basis, with exact matrix elements."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory
 from fastqm.angular import spin_matrices
 from fastqm.box import _sine
 from fastqm.box._grid import Box
 from fastqm.box._inputs import components, sample
 from fastqm.box._particle import Particle
-from fastqm.solvers._matrices import _Foreign
+from fastqm.core import _memory
+from fastqm.core._matrices import Foreign
+from fastqm.core._operator import Preconditioner
 
 _NODES = 12  # per cell: a product of two modes has at most one period there
 
@@ -38,7 +38,7 @@ class _Nodes:
         return _sine.from_cosines((sums * shifts).real @ self.weights / (self.n + 1), self.n)
 
 
-class MomentumParticle(_Foreign):
+class MomentumParticle(Foreign):
     """T + V + field . S between the lowest n sine modes. Its levels are upper bounds."""
 
     representation = "momentum"
@@ -68,6 +68,7 @@ class MomentumParticle(_Foreign):
         self.box, self.hbar, self._hermitian = box, hbar, True
         self._twin = Particle(box, [kinetic], hbar, levels, on_grid[0], on_grid[1:] or None)
 
-    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
-        on_grid, transform = self._twin._preconditioner(), self._twin._transform
+    def _preconditioner(self) -> Preconditioner:
+        on_grid, transform = self._twin.approximate_inverse(), self._twin._transform
+        assert on_grid is not None
         return lambda residuals, energies: transform(on_grid(transform(residuals), energies))

@@ -2,21 +2,20 @@
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory
-from fastqm._operator import Operator
 from fastqm.angular import _matrices
 from fastqm.box import _sine
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample, sample_vector
+from fastqm.box._kinetic import kinetic_preconditioner
 from fastqm.box._modes import Modes, buffer_bytes
-from fastqm.solvers._kinetic import kinetic_preconditioner
+from fastqm.core import _checks, _memory
+from fastqm.core._operator import Operator, Preconditioner
 
 
 def particle(
@@ -115,9 +114,9 @@ class Particle(Operator):
         modes.add(x if x.flags.writeable else x.copy(), result.reshape(-1), weights)
         return result
 
-    def _workspace(self) -> int:
+    def workspace_bytes(self) -> int:
         buffers = 0 if self._engines else buffer_bytes(self.box.shape)
-        return super()._workspace() + buffers
+        return super().workspace_bytes() + buffers
 
     def _engine(self, dtype: np.dtype) -> tuple[Modes, list[NDArray]]:
         if dtype not in self._engines:
@@ -139,7 +138,7 @@ class Particle(Operator):
         diagonal = self._potential + self._along * _matrices.projections(self._levels)
         return diagonal, self._across * _matrices.raising_elements(self._levels)
 
-    def _preconditioner(self) -> Callable[[NDArray, NDArray], NDArray]:
+    def _preconditioner(self) -> Preconditioner:
         floor = self._potential
         if self._along is not None and self._across is not None:
             floor = floor - (self._levels - 1) / 2 * np.hypot(self._along, 2 * abs(self._across))

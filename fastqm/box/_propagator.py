@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from fastqm import _checks, _memory, _progress
-from fastqm._vectors import dot, reals
 from fastqm.angular import _matrices
 from fastqm.box import _kicks
 from fastqm.box._grid import Box, check_box
@@ -19,6 +17,8 @@ from fastqm.box._modes import Modes
 from fastqm.box._resolution import HighModes
 from fastqm.box._trajectory import Log, Trajectory
 from fastqm.box._warn import warn
+from fastqm.core import _checks, _memory, _progress
+from fastqm.core._vectors import dot, reals
 from fastqm_kernels.threads import parallel
 
 # The fractions of a step that second-order steps take. Suzuki's five never leave the step's span

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _vectors
 from fastqm.box._grid import Box
 from fastqm.box._modes import Modes
 from fastqm.box._warn import warn
+from fastqm.core import _vectors
 
 CROWDED = 1e-3
 """The share of the norm in the highest modes from which results are not to be trusted."""

@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastqm import _checks
 from fastqm.box._grid import Box
 from fastqm.box._inputs import Field
 from fastqm.box._propagator import Propagator
 from fastqm.box._trajectory import Trajectory
+from fastqm.core import _checks
 
 
 def split_step(

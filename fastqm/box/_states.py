@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.box import _sine
 from fastqm.box._inputs import Field, on_grid, per_axis, sample
+from fastqm.core import _checks, _memory
 
 if TYPE_CHECKING:
     from fastqm.box._grid import Box

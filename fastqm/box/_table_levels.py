@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _memory
 from fastqm.box import _table
 from fastqm.box._grid import Box
 from fastqm.box._particle import particle
+from fastqm.core import _memory
 from fastqm.solvers._eigensolve import EigenResult, eigensolve
 
 # A step falls differently between the points of each grid, so one comparison can agree by chance.

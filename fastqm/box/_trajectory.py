@@ -1,6 +1,6 @@
 """What a split-step run returns, and the bookkeeping that collects it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,31 +8,23 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory
 from fastqm.box._grid import Box
 from fastqm.box._inputs import sample
 from fastqm.box._states import probabilities
-from fastqm.solvers._matrices import as_operator
+from fastqm.core import _memory
+from fastqm.core._history import History, as_given, by_key, keeps_states
+from fastqm.core._matrices import as_operator
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory:
+class Trajectory(History):
     """The result of `split_step`. States have the shape of the one that was given."""
 
     box: Box
     times: NDArray
     state: NDArray
-    """The state at the last time."""
     expect: Any
-    """`expect[o][i]` is observable `o`, an index or a dictionary key, at `times[i]`."""
     _states: NDArray | None = field(repr=False)
-
-    @property
-    def states(self) -> NDArray:
-        """`states[i]` is the state at `times[i]`."""
-        if self._states is None:
-            raise AttributeError("the states were not kept; use .state, or pass keep_states=True")
-        return self._states
 
     def __repr__(self) -> str:
         kept = 0 if self._states is None else len(self._states)
@@ -47,16 +39,10 @@ class Log:
 
     def __init__(self, box: Box, state: NDArray, count: int, observables: Any, keep: Any) -> None:
         self._box, self._state, self._done = box, state, 0
-        if callable(observables) or hasattr(observables, "shape"):
-            observables = [observables]
-        if not np.iterable(observables):
-            raise TypeError(f"observables must be a list or a dictionary, got {observables!r}")
-        self._named = isinstance(observables, Mapping)
-        items = observables.items() if isinstance(observables, Mapping) else enumerate(observables)
+        self._given, items = observables, by_key(observables).items()
         self._meters = {key: self._meter(f"observables[{key!r}]", value) for key, value in items}
         self._values: dict[Any, list[Any]] = {key: [] for key in self._meters}
-        if _checks.choice("keep_states", keep, (None, True, False)) is None:
-            keep = not self._meters or count == 1 or count * state.nbytes <= 1 << 24
+        keep = keeps_states(keep, bool(self._meters), 0 if count == 1 else count * state.nbytes)
         self._states = state[None] if keep else None
         if keep and count > 1:
             way_out = "record less often with `every`, or pass observables and keep_states=False"
@@ -72,7 +58,7 @@ class Log:
 
     def result(self, times: NDArray) -> Trajectory:
         expect = {key: np.array(values) for key, values in self._values.items()}
-        listed = expect if self._named else list(expect.values())
+        listed = as_given(expect, self._given)
         return Trajectory(self._box, times, self._state, listed, self._states)
 
     def _meter(self, name: str, observable: Any) -> Callable[[], Any]:

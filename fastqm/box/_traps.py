@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks
 from fastqm.box._inputs import per_axis
+from fastqm.core import _checks
 
 
 @dataclass(frozen=True)

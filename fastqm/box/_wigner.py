@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.box import _fftw, _sine
 from fastqm.box._grid import Box, check_box
 from fastqm.box._pool import Pool
 from fastqm.box._resolution import CROWDED
 from fastqm.box._warn import warn
+from fastqm.core import _checks, _memory
 from fastqm_kernels.box import wigner as sums
 from fastqm_kernels.threads import parallel
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.circuits import _gates
 from fastqm.circuits._gates import Gate, Qubits, check_qubits, check_unitary, phase_rotation
 from fastqm.circuits._program import Program, Start
+from fastqm.core import _checks, _memory
 
 
 class Circuit:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from fastqm import _checks
+from fastqm.core import _checks
 
 Qubits = int | Iterable[int]
 

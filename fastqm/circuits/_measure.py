@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory, _vectors
 from fastqm.circuits._gates import ONE, Qubits, X, Y, Z, check_qubits
+from fastqm.core import _checks, _memory, _vectors
 from fastqm_kernels.circuits import measure
 from fastqm_kernels.circuits.tiles import offsets
 from fastqm_kernels.threads import parallel
@@ -115,7 +115,7 @@ def tomography(
 
 def _all_expectations(state: ArrayLike, qubits: Qubits | None) -> NDArray:
     """<P> for every Pauli string, with one axis of length four for each qubit."""
-    from fastqm.analysis._density import partial_trace
+    from fastqm.core._density import partial_trace
 
     psi, n, _ = _state(state)
     chosen = check_qubits("qubits", qubits, n)

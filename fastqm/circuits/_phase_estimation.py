@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.circuits._circuit import Circuit
 from fastqm.circuits._gates import check_unitary
+from fastqm.core import _checks, _memory
 
 
 def phase_estimation(unitary: Any, state: ArrayLike, bits: int) -> NDArray:

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory, _progress, _vectors
 from fastqm.circuits import _fusion, _schedule
 from fastqm.circuits._gates import Gate
 from fastqm.circuits._schedule import Step
+from fastqm.core import _memory, _progress, _vectors
 from fastqm_kernels.circuits.sweep import sweep
 from fastqm_kernels.simd import LINE
 from fastqm_kernels.threads import parallel

@@ -3,7 +3,7 @@
 import sys
 from collections import defaultdict
 
-from fastqm._tables import Row, read_table, reject
+from fastqm.core._tables import Row, read_table, reject
 
 _MOST_SITES = 63
 _COLUMN_NAMES = (

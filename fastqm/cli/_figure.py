@@ -17,7 +17,7 @@ def target(name: str | None, *taken: str | None) -> Path | None:
     """The file to draw in, checked before the work begins. It must not be one of `taken`."""
     if name is None:
         return None
-    from fastqm import _files
+    from fastqm.core import _files
     from fastqm.plot._canvas import require_matplotlib
 
     file = _files.writable("--plot", name, _SUFFIXES)
@@ -32,7 +32,7 @@ def drawing(file: Path, title: str, rows: int = 1, columns: int = 1) -> Iterator
     """Axes, or a flat array of them, whose figure replaces `file` if the block succeeds."""
     from matplotlib.figure import Figure
 
-    from fastqm import _files
+    from fastqm.core import _files
 
     figure = Figure(figsize=(2.5 + 3.7 * columns, 2 + 2.4 * rows), layout="constrained")
     figure.suptitle(title, parse_math=False, usetex=False)  # it may hold a user's text

@@ -1,11 +1,12 @@
 """The options that describe a spin model and its solver, shared by `chain` and `sweep`."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import fastqm as fq
 
 if TYPE_CHECKING:
+    from fastqm.solvers._problem import Options
     from fastqm.spins._operator import SpinOperator
 
 _LABELS = ("sz", "momentum", "reflection", "flip", "sz_parity")
@@ -68,7 +69,7 @@ def build(args: argparse.Namespace, field: float) -> "SpinOperator":
     )
 
 
-def solver_options(args: argparse.Namespace) -> dict[str, Any]:
+def solver_options(args: argparse.Namespace) -> "Options":
     """Set the thread count, and return the keywords for the solver."""
     if args.threads is not None:
         fq.set_threads(args.threads)

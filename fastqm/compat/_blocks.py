@@ -14,11 +14,12 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from fastqm import _checks
-from fastqm.sectors._choice import sector_basis
+from fastqm.bases._basis import Basis
+from fastqm.core import _checks
 from fastqm.sectors._sector import Sector
+from fastqm.sectors._sizes import lattice_size
 from fastqm.sectors._symmetry import translation
-from fastqm.spins._basis import Basis, lattice_size
+from fastqm.spins._choice import basis_for
 
 Map = tuple[tuple[int, ...], int]
 """A symmetry and its label: where each site goes, with -(j + 1) for site j, inverted."""
@@ -45,7 +46,7 @@ class Block:
 
     @functools.cached_property
     def basis(self) -> Basis:
-        return sector_basis(self.sector, {}, self.n, self.levels)
+        return basis_for(self.sector, {}, self.n, self.levels)
 
     @functools.cached_property
     def projector(self) -> scipy.sparse.csr_array:

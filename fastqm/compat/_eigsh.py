@@ -9,12 +9,13 @@ import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _vectors
-from fastqm._errors import ConvergenceError
-from fastqm._operator import Operator
-from fastqm.compat._multiples import Scaled, hermitian, is_square, scaled, unit_of
+from fastqm.compat._multiples import hermitian, is_square, unit_of
+from fastqm.core import _vectors
+from fastqm.core._errors import ConvergenceError
+from fastqm.core._matrices import as_operator
+from fastqm.core._operator import Operator
+from fastqm.core._scaled import Scaled, scaled
 from fastqm.solvers._eigensolve import eigensolve
-from fastqm.solvers._matrices import as_operator
 
 _FINEST = 50  # in units of rounding times |A|: the residual that tol=0 stands for
 
@@ -141,8 +142,8 @@ class _MinusSquare(Scaled):
         return -matrix @ matrix
 
     def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
-        self._operator._apply(x, self._between, 1.0, 0.0, 0.0)
-        self._operator._apply(self._between, y, -a, c, 0.0)
+        self._operator.apply_fused(x, self._between, 1.0, 0.0, 0.0)
+        self._operator.apply_fused(self._between, y, -a, c, 0.0)
         if shift:
             _vectors.combine(-a * shift, x, 1.0, y)
         return _vectors.dot(x, y)

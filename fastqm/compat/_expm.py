@@ -9,10 +9,11 @@ import scipy.sparse.linalg
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from fastqm import _memory
-from fastqm._errors import ConvergenceError
-from fastqm._operator import Operator
-from fastqm.compat._multiples import hermitian, is_square, probe, scaled, unit_of, unscaled
+from fastqm.compat._multiples import hermitian, is_square, probe, unit_of, unscaled
+from fastqm.core import _memory
+from fastqm.core._errors import ConvergenceError
+from fastqm.core._operator import Operator
+from fastqm.core._scaled import scaled
 from fastqm.evolution._evolve import evolve
 from fastqm.evolution._static import _NEVER_DENSE
 
@@ -118,7 +119,7 @@ def _from_zero(times: NDArray, run: Callable[[int, NDArray], NDArray]) -> NDArra
 def _propagate(H: Operator, unitary: bool, B: NDArray, times: NDArray, dtype: np.dtype) -> NDArray:
     unit = unit_of(H)
     H, times = scaled(H, 1 / unit), unit * times
-    with H._storing(min(H._storable(), _memory.available() // 4)):
+    with H.storing(min(H.storable_bytes(), _memory.available() // 4)):
         if B.ndim == 1:
             states = _exponential(H, unitary, B, times)
             return np.ascontiguousarray(states if dtype.kind == "c" else states.real, dtype)

@@ -14,8 +14,8 @@ import scipy.sparse
 from fastqm.compat._blocks import Block
 from fastqm.compat._lists import pauli_factor
 from fastqm.sectors._commute import flip_sign
-from fastqm.spins._strings import Strings, as_ladders
-from fastqm.spins._terms import Terms
+from fastqm.terms._strings import Strings, as_ladders
+from fastqm.terms._terms import Terms
 
 _ROUNDING = 1e-13  # in the user's coefficients, relative to the largest
 _LETTERS: dict[str, dict[str, complex]] = {
@@ -61,7 +61,7 @@ def require_invariant(strings: Strings, block: Block) -> None:
 
 def _operator_strings(terms: Terms) -> Iterator[tuple[str, list[int], complex]]:
     """The terms in z, + and -, which QuSpin has for every spin."""
-    for product, coefficient in terms._products.items():
+    for product, coefficient in terms.products.items():
         sites = [site for _, site in product] or [0]
         for choice in itertools.product(*(_LETTERS[name].items() for name, _ in product)):
             string = "".join(letter for letter, _ in choice) or "I"

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fastqm import _checks
 from fastqm.compat._blocks import Block
-from fastqm.spins._terms import Terms, as_terms, sm, sp, sx, sy, sz
+from fastqm.core import _checks
+from fastqm.terms._terms import Terms, as_terms, sm, sp, sx, sy, sz
 
 Driven = list[tuple[Terms, Callable[[float], Any]]]
 

@@ -9,9 +9,9 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from fastqm import _checks
 from fastqm.compat._eigsh import eigsh
 from fastqm.compat._multiples import probe
+from fastqm.core import _checks
 from fastqm.evolution._evolve import evolve
 
 # They tune QuSpin's integrator; fastqm's own error stays below 1e-10.

@@ -1,7 +1,6 @@
 """Recognise a real or imaginary multiple of a Hermitian operator, and make real multiples."""
 
 import math
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from fastqm import _vectors
-from fastqm._operator import Operator
-from fastqm.solvers._matrices import as_operator, real_if_possible
+from fastqm.core._matrices import as_operator, real_if_possible
+from fastqm.core._operator import Operator
+from fastqm.core._scaled import scaled
 
 _SCALED = type(2 * aslinearoperator(np.eye(1)))
 _ASYMMETRY = 1e4  # in units of rounding, relative to the largest entry of a product
@@ -21,7 +20,7 @@ _MODERATE = 2.0**20  # sizes within this factor of 1 need no rescaling
 def is_square(A: Any) -> bool:
     """Whether A is a square matrix of a kind, and a precision, that fastqm works with."""
     known = isinstance(A, np.ndarray | LinearOperator) or scipy.sparse.issparse(A)
-    if not known or A.dtype is None or getattr(A, "_distributed", False):
+    if not known or A.dtype is None or (isinstance(A, Operator) and A.vector_space.is_split):
         return False
     return A.ndim == 2 and A.shape[0] == A.shape[1] > 0 and np.can_cast(A.dtype, complex)
 
@@ -70,35 +69,3 @@ def unit_of(A: Any) -> float:
     size = float(abs(np.asarray(A @ probe(A.shape[0]))).max())
     extreme = 1e-300 < size < 1e300 and not 1 / _MODERATE < size < _MODERATE
     return 2.0 ** round(math.log2(size)) if extreme else 1.0
-
-
-def scaled(operator: Operator, factor: float) -> Operator:
-    return operator if factor == 1 else Scaled(operator, factor)
-
-
-class Scaled(Operator):
-    """A real multiple of a Hermitian operator, with its fused product and its use of memory."""
-
-    def __init__(self, operator: Operator, factor: float) -> None:
-        super().__init__(operator.shape[0], operator.dtype)
-        self._operator, self._factor = operator, factor
-
-    def to_sparse(self) -> scipy.sparse.csr_array:
-        return self._factor * self._operator.to_sparse()
-
-    def to_dense(self) -> NDArray:
-        return self._factor * self._operator.to_dense()
-
-    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
-        if self._factor == 0:
-            return _vectors.finish_product(np.zeros_like(x), x, y, a, c, shift)
-        return self._operator._apply(x, y, a * self._factor, c, shift / self._factor)
-
-    def _workspace(self) -> int:
-        return self._operator._workspace()
-
-    def _storable(self) -> int:
-        return self._operator._storable()
-
-    def _storing(self, size: int) -> AbstractContextManager[None]:
-        return self._operator._storing(size)

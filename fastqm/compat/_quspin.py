@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastqm import _checks
 from fastqm.compat import _lists
 from fastqm.compat._blocks import Block, block_from_labels, block_of
 from fastqm.compat._methods import Methods
 from fastqm.compat._static import InSector, Projected, ProjectedBasis, Static, static_operator
+from fastqm.core import _checks
 from fastqm.evolution._terms import is_matrix
-from fastqm.spins._terms import Terms
+from fastqm.terms._terms import Terms
 
 # Operators that users have pickled name their classes by this module.
 __all__ = ["Driven", "InSector", "Projected", "ProjectedBasis", "from_quspin"]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from fastqm import _checks
-from fastqm._operator import Operator
-from fastqm.compat._multiples import Scaled
+from fastqm.bases._basis import Basis
+from fastqm.core import _checks
+from fastqm.core._matrices import as_operator, is_qobj
+from fastqm.core._operator import Operator
+from fastqm.core._scaled import Scaled
 from fastqm.evolution._terms import is_matrix
-from fastqm.solvers._matrices import as_operator, is_qobj
-from fastqm.spins._basis import Basis
 
 
 def to_qutip(H: Any, dims: Any = None) -> Any:
@@ -45,7 +45,7 @@ def to_qutip(H: Any, dims: Any = None) -> Any:
             space = _space(dims, len(values))
             return qutip.Qobj(values.reshape(-1, 1), dims=[space, [1]])
     operator = as_operator("H", H)
-    if operator._distributed:
+    if operator.vector_space.is_split:
         raise ValueError("H is spread over MPI processes, which QuTiP cannot use; build it on one")
     space = _space(H if dims is None else dims, operator.shape[0])
     return MatrixFreeQobj(MatrixFree(operator), [space, space], isherm=operator.hermitian)

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from qutip.core import data
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from fastqm import _memory
 from fastqm.compat._eigsh import eigsh
 from fastqm.compat._multiples import hermitian, probe, unscaled
-from fastqm.solvers._matrices import as_operator
+from fastqm.core import _memory
+from fastqm.core._matrices import as_operator
 
 LARGEST = 4096
 """The dimension up to which QuTiP may ask for the elements."""

@@ -8,15 +8,15 @@ import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from fastqm import _checks
-from fastqm._operator import Operator
 from fastqm.compat import _fillings
 from fastqm.compat._blocks import Block
 from fastqm.compat._methods import Methods
-from fastqm.solvers._matrices import as_operator
+from fastqm.core import _checks
+from fastqm.core._matrices import as_operator
+from fastqm.core._operator import Operator
 from fastqm.spins._operator import SpinOperator
-from fastqm.spins._strings import normal_form
-from fastqm.spins._terms import Terms
+from fastqm.terms._strings import normal_form
+from fastqm.terms._terms import Terms
 
 
 def static_operator(terms: Terms, block: Block, dtype: DTypeLike) -> "Static":
@@ -103,7 +103,7 @@ class Projected(Static, Operator):
         Operator.__init__(self, inside.shape[1], real if is_real else real.char.upper())
         image = self._outer @ (inside @ np.random.default_rng(0).uniform(-1, 1, self.shape[0]))
         lost = np.linalg.norm(image - inside @ self.basis._back(image))
-        size = max(map(abs, self._outer._strings.values()), default=0)
+        size = max(map(abs, self._outer.strings.values()), default=0)
         if lost > 1e3 * np.finfo(real).eps * (np.linalg.norm(image) + size):
             raise ValueError("the operator breaks a symmetry of the basis; drop that block label")
 
@@ -114,7 +114,7 @@ class Projected(Static, Operator):
     def _product(self, x: NDArray) -> NDArray:
         return self.basis._back(self._outer @ (self._block.projector @ x))
 
-    def _workspace(self) -> int:
+    def workspace_bytes(self) -> int:
         return 4 * self._outer.shape[0] * self.dtype.itemsize
 
 

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
-from fastqm.solvers._matrices import is_qobj
+from fastqm.core import _checks, _memory
+from fastqm.core._matrices import is_qobj
 from fastqm_kernels.particles.overlaps import hermite_functions
 from fastqm_kernels.threads import parallel
 

@@ -4,7 +4,11 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 _NOTICE = 32767  # the highest tag that every MPI allows
 _PAUSE = 0.5  # seconds
@@ -12,7 +16,7 @@ _LONGEST = 30  # seconds to wait for a lower rank to end the job
 _installed = False
 
 
-def abort(world: Any, report: Callable[[], Any], code: int) -> None:
+def abort(world: "Intracomm", report: Callable[[], object], code: int) -> None:
     """Let the lowest rank that has failed call `report`, then end the job with status `code`."""
     if world.size == 1:
         report()
@@ -29,11 +33,13 @@ def abort(world: Any, report: Callable[[], Any], code: int) -> None:
         world.Abort(code)
 
 
-def abort_on_uncaught_errors(world: Any) -> None:
+def abort_on_uncaught_errors(world: "Intracomm") -> None:
     global _installed
     previous = sys.excepthook
 
-    def hook(kind: Any, error: BaseException, traceback: Any) -> None:
+    def hook(
+        kind: type[BaseException], error: BaseException, traceback: TracebackType | None
+    ) -> None:
         if sys.modules["mpi4py.MPI"].Is_finalized():
             previous(kind, error, traceback)
         else:
@@ -44,7 +50,7 @@ def abort_on_uncaught_errors(world: Any) -> None:
         sys.excepthook, _installed = hook, True
 
 
-def _lower_rank_failed(world: Any) -> bool:
+def _lower_rank_failed(world: "Intracomm") -> bool:
     time.sleep(2 * _PAUSE)  # most errors strike all ranks, and then rank 0 ends this one meanwhile
     notices = [world.Isend(b"", rank, _NOTICE) for rank in range(world.rank + 1, world.size)]
     deadline, heard = time.monotonic() + _PAUSE, False

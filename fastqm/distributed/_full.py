@@ -7,30 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
+from fastqm.bases._basis import Basis
+from fastqm.bases._product import Product
+from fastqm.core import _memory, _vectors
 from fastqm.distributed._mpi import Communicator, overlap
 from fastqm.distributed._slabs import SlabMatrix, Slabs, moving
-from fastqm.spins._basis import Basis, Product
-from fastqm.spins._strings import Strings
+from fastqm.terms._strings import Strings
 
 _PLAN, _SLAB = 1, 2  # tags
-
-
-class SplitBasis(Basis):
-    """The full space, of which each rank holds consecutive slabs."""
-
-    _ranks: Communicator
-
-    def __init__(self, n: int, levels: int, ranks: Communicator) -> None:
-        super().__init__(n, levels)
-        self._ranks, self._slabs = ranks, Slabs(n, levels, ranks.size)
-        self._starts = [first * self._slabs.size for first in self._slabs.firsts]
-
-    def _product(self, strings: Strings, dtype: np.dtype) -> Product:
-        return SlabProduct(strings, self._slabs, self._ranks, dtype)
-
-    def _workspace(self) -> int:
-        return self._slabs.workspace(16)
 
 
 class _Step(NamedTuple):
@@ -43,7 +27,7 @@ class _Step(NamedTuple):
     """Whether this is the first step that writes to the target."""
 
 
-class SlabProduct:
+class SlabProduct(Product):
     """y = a (H - shift) x + c y on this rank's slabs, returning its part of Re <x, y>.
 
     What stays within a block of slabs takes one call of the kernel. The rest goes slab by slab,
@@ -113,7 +97,7 @@ class SlabProduct:
         """The one-process product on all sites but the first `fixed`."""
         if (key := (fixed, *strings.items())) not in self._kernels:
             space = Basis(self._slabs.n - fixed, self._slabs.levels)
-            self._kernels[key] = space._product(strings, self._dtype)
+            self._kernels[key] = space.product(strings, self._dtype)
         return self._kernels[key]
 
     def _ask_owners(self) -> dict[int, list[tuple[int, int]]]:

@@ -8,26 +8,31 @@ import pickle
 import time
 import weakref
 from collections.abc import Iterable, Iterator
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory, _progress
+from fastqm.core import _progress
 from fastqm.distributed import _node
 from fastqm.distributed._abort import abort_on_uncaught_errors
-from fastqm.distributed._ranks import Ranks
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
 
 _SPIN, _NAP = 2e-3, 2e-5  # seconds
-_DTYPES = "fdFD"
 _ERRORS = ValueError, TypeError, MemoryError, OSError
+_NONE = pickle.dumps(None)  # which travels as no bytes at all
 _COLLECT_EVERY = 128  # duplicates; MPICH has room for about 2,000 communicators
 
-_duplicates: list[tuple[weakref.ref[Ranks], Any]] = []
+_duplicates: "list[tuple[weakref.ref[Communicator], MPI.Intracomm]]" = []
 
 
 @functools.cache
-def start_mpi() -> Any:
+def start_mpi() -> ModuleType:
     """The module `mpi4py.MPI`, whose import joins this process to the job."""
     try:
         from mpi4py import MPI
@@ -45,7 +50,7 @@ def _key() -> int:
     return start_mpi().Comm.Create_keyval()
 
 
-def _duplicate(comm: Any, owner: Ranks) -> Any:
+def _duplicate(comm: "MPI.Intracomm", owner: "Communicator") -> "MPI.Intracomm":
     """A duplicate of `comm` that lasts while the user's communicator or an operator holds `owner`.
 
     Abandoned ones are freed here, because the garbage collector may run on any thread.
@@ -60,57 +65,46 @@ def _duplicate(comm: Any, owner: Ranks) -> Any:
     return duplicate
 
 
-class Communicator(Ranks):
+class Communicator:
     """Works on a duplicate of the user's communicator, so that their messages never meet."""
 
-    distributed = True
-
-    @classmethod
-    def of(cls, comm: Any) -> "Communicator":
-        MPI = start_mpi()
-        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
-            raise TypeError(f"comm must be an mpi4py communicator such as COMM_WORLD, got {comm!r}")
-        if comm.Get_attr(_key()) is None:
-            comm.Set_attr(_key(), cls(comm))
-        return comm.Get_attr(_key())
-
-    def __init__(self, comm: Any) -> None:
-        MPI = start_mpi()
-        abort_on_uncaught_errors(MPI.COMM_WORLD)
-        _progress.muted = MPI.COMM_WORLD.rank > 0
+    def __init__(self, comm: "MPI.Intracomm") -> None:
+        world = start_mpi().COMM_WORLD
+        abort_on_uncaught_errors(world)
+        _progress.muted = world.rank > 0
         self._comm = _duplicate(comm, self)
         self.rank, self.size, self._spin = comm.rank, comm.size, 0.0
-        host = MPI.Get_processor_name()
+        host = start_mpi().Get_processor_name()
         node = [cores for name, cores in self.gather((host, _node.cores())) if name == host]
-        self._neighbours, cores = _node.share(_node.cores(), node)
-        _node.limit_threads(cores, self._neighbours, warn=MPI.COMM_WORLD.rank == 0)
+        self.neighbours, cores = _node.share(_node.cores(), node)
+        _node.limit_threads(cores, self.neighbours, warn=world.rank == 0)
         self._spin = _SPIN if cores >= 1 else 0.0
 
-    def wait(self, requests: list[Any]) -> None:
+    def wait(self, requests: "list[MPI.Request]") -> None:
         """MPI's own wait spins, which starves the awaited rank if the two share a core."""
         patience = time.perf_counter() + self._spin
         while not start_mpi().Request.Testall(requests):
             if time.perf_counter() > patience:
                 time.sleep(_NAP)
 
-    def send(self, message: NDArray, rank: int, tag: int) -> Any:
+    def send(self, message: NDArray, rank: int, tag: int) -> "MPI.Request":
         return self._comm.Isend(message, rank, tag)
 
-    def receive(self, message: NDArray, rank: int, tag: int) -> Any:
+    def receive(self, message: NDArray, rank: int, tag: int) -> "MPI.Request":
         return self._comm.Irecv(message, rank, tag)
 
-    def transpose(self, outgoing: NDArray, incoming: NDArray) -> Any:
+    def transpose(self, outgoing: NDArray, incoming: NDArray) -> "MPI.Request":
         """Start sending element r of `outgoing` to rank r."""
         return self._comm.Ialltoall(outgoing, incoming)
 
-    def every(self, value: Any) -> NDArray:
+    def every(self, value: ArrayLike) -> NDArray:
         """A small array from each rank, stacked."""
         own = np.array(value)
         stacked = np.empty((self.size, *own.shape), own.dtype)
         self.wait([self._comm.Iallgather(own.ravel(), stacked)])
         return stacked
 
-    def gather(self, value: Any) -> list[Any]:
+    def gather(self, value: T) -> list[T]:
         """A small object from each rank."""
         own = b"" if value is None else pickle.dumps(value)
         sizes = self.every(len(own))
@@ -118,22 +112,15 @@ class Communicator(Ranks):
         if joined.size:
             self.wait([self._comm.Iallgatherv(np.frombuffer(own, np.uint8), [joined, sizes])])
         parts = np.split(joined, sizes.cumsum()[:-1])
-        return [pickle.loads(part.tobytes()) if part.size else None for part in parts]
+        return [pickle.loads(part.tobytes() or _NONE) for part in parts]
 
     def add_counts(self, counts: NDArray) -> None:
         """Replace a long array of integers by its sum over the ranks."""
         self.wait([self._comm.Iallreduce(start_mpi().IN_PLACE, counts)])
 
-    def sum(self, value: Any) -> Any:
-        # MPI may round a reduction differently on each rank, and the solvers branch on these sums.
-        total = self.every(value).sum(axis=0)
-        return total if total.ndim else total.item()
-
-    def most(self, value: Any) -> Any:
-        return self.every(value).max(axis=0).tolist()
-
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
+        """A block without communication. If it fails on one rank, it fails on all."""
         try:
             yield
         except Exception as error:
@@ -144,7 +131,7 @@ class Communicator(Ranks):
             if failure:
                 raise failure[0](f"on rank {rank}: {failure[1]}")
 
-    def require_same(self, what: str, value: Any) -> None:
+    def require_same(self, what: str, value: object) -> None:
         digests = self.every(np.frombuffer(hashlib.sha256(repr(value).encode()).digest(), np.int64))
         if (others := np.flatnonzero((digests != digests[0]).any(axis=1))).size:
             raise ValueError(
@@ -152,24 +139,21 @@ class Communicator(Ranks):
                 "seed any random numbers alike, or broadcast the values"
             )
 
-    def vector(self, name: str, value: Any, size: int, *, finite: bool = True) -> NDArray:
-        with self.together():
-            part = _checks.vector(f"this rank's part of {name}", value, size, finite=finite)
-        kinds = {_DTYPES[kind] for kind in self.every(_DTYPES.index(part.dtype.char))}
-        return part.astype(np.result_type(*kinds), copy=False)
 
-    def budget(self, max_memory: Any) -> int:
-        if max_memory is None:
-            share = _memory.available() // self._neighbours
-        else:
-            share = min(_memory.capacity() // self._neighbours, _memory.budget(max_memory))
-        return int(self.every(share).min())
+Comm: TypeAlias = "MPI.Intracomm | Communicator | None"
+"""What the argument `comm` may be."""
 
-    def require(self, needed: int, job: str, way_out: str, max_memory: Any = None) -> None:
-        needed, budget = max(self.gather(needed)), self.budget(max_memory)
-        with self.together():
-            job = f"{job}, on each of {self.size} ranks,"
-            _memory.require(needed, job, f"{way_out}, or more nodes", budget)
+
+def ranks_of(comm: Comm) -> Communicator | None:
+    """The ranks that `comm` stands for. From here on, an error on one of them ends the others."""
+    if comm is None or isinstance(comm, Communicator):
+        return comm
+    mpi = start_mpi()
+    if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+        raise TypeError(f"comm must be an mpi4py communicator such as COMM_WORLD, got {comm!r}")
+    if (ranks := comm.Get_attr(_key())) is None:
+        comm.Set_attr(_key(), ranks := Communicator(comm))
+    return ranks
 
 
 def overlap(jobs: Iterable[Iterator[None]]) -> None:

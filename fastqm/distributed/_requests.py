@@ -6,15 +6,16 @@ before that are added. For a stored round the owners remember the requests, so o
 """
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.bases._sector_product import NOTHING, SectorProduct, Stored
 from fastqm.distributed._mpi import overlap
+from fastqm.distributed._orbits import SplitOrbits
 from fastqm.distributed._sizes import round_size
-from fastqm.sectors._product import _REPEATED, SectorProduct, _Stored
-from fastqm.spins._strings import Strings
+from fastqm.terms._strings import Strings
 from fastqm_kernels.distributed.requests import add_replies, fetch, find_requested, sort_requests
 from fastqm_kernels.distributed.rows import Outbox, apply_own, store_own
 from fastqm_kernels.sectors.entries import ROWS, count_entries
@@ -22,7 +23,7 @@ from fastqm_kernels.sectors.product import apply_stored
 from fastqm_kernels.threads import parallel
 
 if TYPE_CHECKING:
-    from fastqm.distributed._sector import SplitSectorBasis
+    from mpi4py.MPI import Request
 
 _REQUEST, _REPLY = 3, 4  # tags
 _Spans = list[tuple[int, slice]]
@@ -44,60 +45,48 @@ class _Round(NamedTuple):
         return self.entries.nbytes + sum(places.nbytes for places, _ in self.answers)
 
 
-class _Kept(NamedTuple):
-    own: _Stored
-    rounds: list[_Round]
-
-    @property
-    def nbytes(self) -> int:
-        return self.own.nbytes + sum(stored.nbytes for stored in self.rounds)
-
-
 class RequestProduct(SectorProduct):
     """y = a (H - shift) x + c y on this rank's rows, returning its part of Re <x, y>."""
 
-    _basis: "SplitSectorBasis"
-    _stored: Any
+    _orbits: SplitOrbits
 
-    def __init__(self, strings: Strings, basis: "SplitSectorBasis") -> None:
-        super().__init__(strings, basis)
-        self._ranks, self._limit = basis._ranks, round_size(basis._largest_part)
-        self._batches = -(-basis._largest_part // ROWS)
+    def __init__(self, strings: Strings, orbits: SplitOrbits) -> None:
+        super().__init__(strings, orbits)
+        self._space, rows = orbits.space, orbits.space.largest_part
+        self._kept: list[_Round] = []
+        self._ranks, self._limit = orbits.space.ranks, round_size(rows)
         # The column field also numbers replies, of which a small sector has more than states.
         self._moves = self._moves._replace(column_shift=min(self._moves.column_shift, 32))
-        self._roots = np.abs(basis._factors[:, 0])
+        self._roots = np.abs(orbits.factors[:, 0])
         kind_bits = (self._roots.size - 1).bit_length()
         self._packing = self._moves._replace(column_shift=kind_bits, kind_step=1)
-        self._place = np.dtype(np.int64 if basis._largest_part << kind_bits >> 32 else np.uint32)
+        self._place = np.dtype(np.int64 if (rows << kind_bits) >= 2**32 else np.uint32)
 
-        counts = np.zeros(-(-basis._size // ROWS), np.int64)
-        rows = basis._share.reader, basis._share.first
-        parallel(count_entries, counts.size, *rows, self._moves, counts, grain=16)
+        counts = np.zeros(-(-orbits.space.size // ROWS), np.int64)
+        own = orbits.share.reader, orbits.share.first
+        parallel(count_entries, counts.size, *own, self._moves, counts, grain=16)
         self._firsts = _running(counts)
         work = _running(counts + ROWS)
-        rounds = self._ranks.most(-(-work[-1] // self._limit))
+        rounds = int(self._space.most(-(-work[-1] // self._limit)))
         cuts = work.searchsorted(np.linspace(0, work[-1], rounds + 1)).tolist()
         self._rounds = list(map(range, cuts, cuts[1:]))
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
-        self._calls += 1
-        if self._calls == _REPEATED and not self._pinned:
-            self._stored = self._build(self._ranks.budget(None) // 4)
-        ranks, basis, overlaps = self._ranks, self._basis, []
-        stored = self._stored.rounds if isinstance(self._stored, _Kept) else []
-        layout = self._moves.column_shift, basis._index.kinds
-        common, factors = (self._values, basis._row_weights, x, y), (a, c, shift)
+        self._count_call()
+        ranks, orbits, stored, overlaps = self._ranks, self._orbits, self._kept, []
+        layout = self._moves.column_shift, orbits.index.kinds
+        common, factors = (self._values, orbits.row_weights, x, y), (a, c, shift)
 
         def run(number: int, batches: range) -> Iterator[None]:
             def from_store(start: int, stop: int) -> float:
                 span = batches.start + start, batches.start + stop
-                return apply_stored(*span, *self._stored.own, *layout, *common, factors)
+                return apply_stored(*span, *self._stored, *layout, *common, factors)
 
-            pending: list[Any] = []
+            pending: list[Request] = []
             if number < len(stored):
                 own, current = parallel(from_store, len(batches), grain=8), stored[number]
             else:
-                operator = basis._share, self._moves, (outbox := self._outbox(batches))
+                operator = orbits.share, self._moves, (outbox := self._outbox(batches))
                 own = parallel(apply_own, len(batches), *operator, *common, factors, grain=4)
                 current = self._ask(outbox, pending)
                 del operator, outbox  # not to be held while the round is in flight
@@ -114,37 +103,42 @@ class RequestProduct(SectorProduct):
         overlap(run(*numbered) for numbered in enumerate(self._rounds))
         return sum(overlaps)
 
-    def storable(self) -> int:
-        return super().storable() * (8 + self._place.itemsize) // 8
+    @property
+    def stored_bytes(self) -> int:
+        return super().stored_bytes + sum(kept.nbytes for kept in self._kept)
 
-    def _build(self, budget: int) -> Any:
-        """The first rounds, as many as fit in the budget of every rank."""
+    def _free_memory(self) -> int:
+        return self._space.budget(None)
+
+    def _forget(self) -> None:
+        self._stored, self._kept = NOTHING, []
+
+    def _keep(self, budget: int) -> None:
+        """Store the first rounds, as many as fit in the budget of every rank."""
         # Pages of these that are never written take no memory.
         entries = np.empty(min(self._firsts[-1], budget // 8), np.int64)
         diagonal = np.empty(ROWS * (self._firsts.size - 1))
-        rounds, counts, used, filled = [], [np.empty(0, np.int64)], 0, 0
+        counts, used, filled = [np.empty(0, np.int64)], 0, 0
         for batches in self._rounds:
             outbox = self._outbox(batches)
             own = np.empty_like(outbox.entries)
-            arguments = self._basis._share, self._moves, outbox, own, diagonal
+            arguments = self._orbits.share, self._moves, outbox, own, diagonal
             written = parallel(store_own, len(batches), *arguments, grain=4)
-            pending: list[Any] = []
+            pending: list[Request] = []
             current = self._ask(outbox, pending)
             current = current._replace(answers=list(current.answers))
             self._ranks.wait(pending)
             sizes = np.diff(outbox.room - current.firsts)
             used += current.nbytes + 8 * int((sizes + ROWS).sum())
-            if self._ranks.most(used > budget):
+            if self._space.most(used > budget):
                 break
             for start, end in written:
                 entries[filled:][: end - start] = own[start:end]
                 filled += end - start
-            rounds.append(current)
+            self._kept.append(current)
             counts.append(sizes)
         firsts = _running(np.concatenate(counts))
-        return _Kept(
-            _Stored(firsts, entries[:filled], diagonal[: ROWS * (firsts.size - 1)]), rounds
-        )
+        self._stored = Stored(firsts, entries[:filled], diagonal[: ROWS * (firsts.size - 1)])
 
     def _outbox(self, batches: range) -> Outbox:
         room = self._firsts[batches.start : batches.stop + 1] - self._firsts[batches.start]
@@ -152,12 +146,12 @@ class RequestProduct(SectorProduct):
             skipped=batches.start,
             room=room,
             spans=np.empty((len(batches), 2), np.int64),
-            states=np.empty(room[-1], self._basis._group.masks.dtype),
+            states=np.empty(room[-1], self._orbits.group.masks.dtype),
             entries=np.empty(room[-1], np.int64),
             tally=np.zeros((self._ranks.size, len(batches)), np.int64),
         )
 
-    def _ask(self, outbox: Outbox, pending: list[Any]) -> _Round:
+    def _ask(self, outbox: Outbox, pending: list["Request"]) -> _Round:
         """Send the requests. Those of the others are received as the answers are iterated over."""
         ranks, tally = self._ranks, outbox.tally
         outgoing, incoming = tally.sum(axis=1), np.empty(ranks.size, np.int64)
@@ -173,9 +167,9 @@ class RequestProduct(SectorProduct):
         pending += [ranks.send(requests[span], rank, _REQUEST) for rank, span in asks]
         return _Round(firsts, entries, asks, self._listen(counting, incoming))
 
-    def _listen(self, counting: Any, incoming: NDArray) -> Iterator[tuple[NDArray, _Spans]]:
+    def _listen(self, counting: "Request", incoming: NDArray) -> Iterator[tuple[NDArray, _Spans]]:
         """The places that others ask for: a few ranks at a time, should all turn to this one."""
-        ranks, finder = self._ranks, self._basis._share.finder
+        ranks, finder = self._ranks, self._orbits.share.finder
         ranks.wait([counting])
         for spans in _spans(incoming, self._limit):
             states = np.empty(spans[-1][1].stop, finder.group.masks.dtype)
@@ -185,9 +179,9 @@ class RequestProduct(SectorProduct):
             parallel(find_requested, states.size, *arguments, grain=1 << 14)
             yield places, spans
 
-    def _answer(self, current: _Round, x: NDArray) -> list[Any]:
+    def _answer(self, current: _Round, x: NDArray) -> list["Request"]:
         """Send the amplitudes that others need; return the messages that are still under way."""
-        sent: list[Any] = []
+        sent: list[Request] = []
         for places, spans in current.answers:
             self._ranks.wait(sent)
             amplitudes = np.empty(places.size, x.dtype)

@@ -1,6 +1,6 @@
 """The memory that a rank's share of a sector takes besides its vectors."""
 
-from fastqm.sectors._index import estimated_bytes
+from fastqm.bases._index import estimated_bytes
 from fastqm.sectors._symmetry import Symmetry
 
 SMALLEST, LARGEST = 1 << 16, 1 << 22

@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from fastqm.spins._strings import String, Strings, collect, row_elements
+from fastqm.terms._strings import String, Strings, collect, row_elements
 
 SMALLEST, LARGEST = 1 << 14, 1 << 22
 """The limit on the amplitudes in a message is 1/128 of a rank's share, but within these."""

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _vectors
-from fastqm._operator import Operator
-from fastqm_kernels.threads import parallel
-from fastqm_kernels.vectors import fill_random
+from fastqm.core import _vectors
+from fastqm.core._operator import Operator
 
 _FEWEST, _STRIDE, _MOST = 8, 4, 80  # Lanczos steps
 _KEY = 0x5EED
@@ -32,29 +30,22 @@ class Bounds(NamedTuple):
         return max(self.high, -self.low)
 
 
-def norm(operator: Operator, x: NDArray) -> float:
-    return math.sqrt(operator._reduce(_vectors.dot(x, x)))
-
-
 def largest(operator: Operator, x: NDArray) -> float:
     """A power of two near the largest entry of x, or 1 if x is zero. No square is formed."""
-    parts = _vectors.reals(x)
-    size = operator._reduce(float(max(parts.max(initial=0), -parts.min(initial=0))))
+    size = operator.vector_space.largest(x)
     return math.ldexp(1.0, math.frexp(size)[1] - 1) if 0 < size < math.inf else 1.0
 
 
 def fill_noise(operator: Operator, x: NDArray, draw: int = 0) -> None:
     """Fill x with the random vector number `draw`, whose entries are of order 1."""
-    noise = _vectors.reals(x)
-    offset = operator._offset * x.itemsize // noise.itemsize
-    parallel(fill_random, noise.size, noise, offset, _KEY + draw, grain=_vectors.GRAIN)
+    operator.vector_space.randomize(x, _KEY + draw)
 
 
 def add_noise(operator: Operator, x: NDArray, scratch: NDArray) -> None:
     """Turn x into an equal mixture of itself and all other states."""
     fill_noise(operator, scratch)
-    length = norm(operator, x)
-    _vectors.combine(1 / norm(operator, scratch), scratch, length and 0.9 / length, x)
+    length = operator.vector_space.norm(x)
+    _vectors.combine(1 / operator.vector_space.norm(scratch), scratch, length and 0.9 / length, x)
 
 
 def estimate(operator: Operator, x: NDArray, y: NDArray, duration: float) -> tuple[Bounds, int]:
@@ -66,14 +57,14 @@ def estimate(operator: Operator, x: NDArray, y: NDArray, duration: float) -> tup
     diagonal: list[float] = []
     beside: list[float] = []
     rounding = 100 * np.finfo(x.dtype).eps
-    beta, length, previous = 0.0, norm(operator, x), 1.0
-    operator._apply(x, y, 1 / length, 0.0, 0.0)
+    beta, length, previous = 0.0, operator.vector_space.norm(x), 1.0
+    operator.apply_fused(x, y, 1 / length, 0.0, 0.0)
     unit = largest(operator, y)  # of energy, so that squares neither overflow nor vanish
     while True:
         # x and y hold the last two Lanczos vectors, times `length` and `previous`.
-        overlap = operator._apply(x, y, 1 / length / unit, -beta / previous, 0.0)
-        alpha = operator._reduce(overlap) / length
-        beta = math.sqrt(operator._reduce(_vectors.combine(-alpha / length, x, 1.0, y)))
+        overlap = operator.apply_fused(x, y, 1 / length / unit, -beta / previous, 0.0)
+        alpha = operator.vector_space.total(overlap) / length
+        beta = math.sqrt(operator.vector_space.total(_vectors.combine(-alpha / length, x, 1.0, y)))
         if not math.isfinite(beta):
             raise ValueError("H @ psi gives NaN or infinity; the entries of H must be finite")
         diagonal.append(alpha)

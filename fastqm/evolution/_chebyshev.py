@@ -15,8 +15,8 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
+from fastqm.core import _vectors
+from fastqm.core._operator import Operator
 from fastqm.evolution import _bounds
 from fastqm.evolution._bounds import Bounds
 from fastqm_kernels.evolution.series import accumulate
@@ -33,7 +33,7 @@ class Chebyshev:
 
     def __init__(self, operator: Operator, dtype: np.dtype, imaginary: bool = False) -> None:
         self.operator, self.imaginary, self.matvecs = operator, imaginary, 0
-        self.work = [_memory.empty(operator.shape[0], dtype) for _ in range(2)]
+        self.work = [operator.vector_space.allocate(1, dtype)[0] for _ in range(2)]
         self.bounds = Bounds(0.0, 0.0)
 
     def find_bounds(self, operator: Operator, state: NDArray, duration: float) -> Bounds:
@@ -47,8 +47,8 @@ class Chebyshev:
         """<H> in any non-zero state."""
         x, y = self._load(state)
         self.matvecs += 1
-        overlap = self.operator._reduce(self.operator._apply(x, y, 1.0, 0.0, 0.0))
-        return overlap / _bounds.norm(self.operator, x) ** 2
+        overlap = self.operator.vector_space.total(self.operator.apply_fused(x, y, 1.0, 0.0, 0.0))
+        return overlap / self.operator.vector_space.norm(x) ** 2
 
     def propagate(self, state: NDArray, spans: NDArray, out: NDArray, tol: float) -> None:
         """Set each row of `out` to `state` after the matching time in `spans`."""
@@ -86,19 +86,19 @@ class Chebyshev:
         """Sum the series into `out`; or, if it diverges, widen the bounds and return False."""
         operator, center, radius = self.operator, self.bounds.center, self.bounds.radius
         even, odd = self._load(state)
-        limit = _MOST_GROWTH * _bounds.norm(operator, even)
+        limit = _MOST_GROWTH * operator.vector_space.norm(even)
         terms = series.shape[1]
         grain = _vectors.GRAIN // (2 * len(out))
-        operator._apply(even, odd, 1 / radius, 0.0, center)
+        operator.apply_fused(even, odd, 1 / radius, 0.0, center)
         self.matvecs += 1
         for k in range(0, terms, 2):
             if k:
-                operator._apply(odd, even, 2 / radius, -1.0, center)
-                operator._apply(even, odd, 2 / radius, -1.0, center)
+                operator.apply_fused(odd, even, 2 / radius, -1.0, center)
+                operator.apply_fused(even, odd, 2 / radius, -1.0, center)
                 self.matvecs += 2
             parallel(accumulate, even.size, series, k, even, odd, out, grain=grain)
             due = (k + 2) % _CHECK_EVERY == 0 or k + 2 == terms
-            if due and not _bounds.norm(operator, odd) <= limit:
+            if due and not operator.vector_space.norm(odd) <= limit:
                 self._widen(odd, even)
                 return False
         return True

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm._errors import ConvergenceError
-from fastqm._operator import Operator
+from fastqm.core._errors import ConvergenceError
+from fastqm.core._operator import Operator
 from fastqm.evolution import _survey, _taylor
 from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._chebyshev import Chebyshev
@@ -100,7 +100,7 @@ def propagate_driven(
     span = task.duration / task.hbar
     phase = sum(b.radius for b in bounds[:-driven]) * span
     # A larger job can afford a finer survey.
-    work = max(parts[0]._reduce(float(psi.size)), phase)
+    work = max(parts[0].vector_space.total(float(psi.size)), phase)
     count = int(np.clip(128 * work, _survey.FEWEST, 8 * _survey.FEWEST))
     survey = _survey.Survey(drives, task, count)
     recorder.reserved += survey.times.nbytes + survey.values.nbytes
@@ -110,7 +110,7 @@ def propagate_driven(
         task.rounding * (sum(b.magnitude for b in bounds[:-driven]) * span + drive_phase)
     )
 
-    size, whole = psi.size, not parts[0]._distributed
+    size, whole = psi.size, not parts[0].vector_space.is_split
     stiff = size <= _SMALL and phase > max(size * drive_phase, 1e4)
     dense = whole and not task.imaginary and (size <= _TINY or stiff)
     stepper: Stepper

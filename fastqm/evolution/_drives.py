@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
+from fastqm.core import _vectors
+from fastqm.core._operator import Operator
 from fastqm.evolution._bounds import fill_noise
 from fastqm.evolution._sums import HermitianPart
 
@@ -145,15 +145,15 @@ class Drives:
         if self._elements is None:
             first = self.terms[0].operator
             dtype = np.result_type(np.complex64, *(term.operator.dtype for term in self.terms))
-            u, v, product = _memory.empty((3, first.shape[0]), dtype)
+            u, v, product = first.vector_space.allocate(3, dtype)
             fill_noise(first, u, 1)
             fill_noise(first, v, 2)
             elements = np.empty((2, len(self.terms)), complex)
             for k, term in enumerate(self.terms):
                 for row, (bra, ket) in enumerate([(u, v), (v, u)]):
-                    term.operator._apply(ket, product, 1.0, 0.0, 0.0)
+                    term.operator.apply_fused(ket, product, 1.0, 0.0, 0.0)
                     elements[row, k] = _vectors.dot(bra, product)
                     product *= -1j
                     elements[row, k] += 1j * _vectors.dot(bra, product)
-            self._elements = first._reduce(elements)
+            self._elements = first.vector_space.total(elements)
         return self._elements

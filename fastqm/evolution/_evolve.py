@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _progress
-from fastqm._operator import Operator
+from fastqm.core import _checks, _progress
+from fastqm.core._operator import Operator
 from fastqm.evolution import _bounds, _terms
 from fastqm.evolution._driven import propagate_driven
 from fastqm.evolution._drives import Drives
@@ -43,7 +43,7 @@ def evolve(
             f(t) a + conj(f(t)) a^dagger, if the sum is Hermitian at every time.
         psi: The state at the time `start`.
         times: When to report, in ascending order.
-        observables: Operators, spin terms such as `sz(0)`, or functions of the state; in a list
+        observables: Operators, terms such as `sz(0)`, or functions of the state; in a list
             or a dictionary.
         keep_states: Whether to keep the state at every time. By default they are kept unless there
             are observables and the states would fill more than 16 MiB.
@@ -63,8 +63,8 @@ def evolve(
     """
     static, driven = _terms.parse(H)
     operators = [*static, *(term.operator for term in driven)]
-    ranks = operators[0]._ranks
-    psi = ranks.vector("psi", psi, operators[0].shape[0])
+    space = operators[0].vector_space
+    psi = space.vector("psi", psi)
     start, hbar = _checks.real("start", start), _hbar(hbar, operators)
     times = ascending(times)
     if (tol := _checks.positive("tol", tol)) >= 1:
@@ -76,13 +76,13 @@ def evolve(
         raise ValueError(f"imaginary times cannot precede start={start}, got {times[0]}")
 
     settings = start, hbar, tol, max_step, keep_states, imaginary, max_memory is None
-    ranks.require_same("the arguments of evolve", (times.tobytes(), *settings))
+    space.require_same("the arguments of evolve", (times.tobytes(), *settings))
     # A state of extreme size is evolved at size 1, so that its squares stay in range.
     if 1e-8 < (unit := _bounds.largest(operators[0], psi)) < 1e8:
         unit = 1.0
     else:
         psi = psi / unit
-    if imaginary and not _bounds.norm(operators[0], psi):
+    if imaginary and not operators[0].vector_space.norm(psi):
         raise ValueError("psi is zero, so imaginary time cannot normalise it")
     kinds = [psi.dtype, *(operator.dtype for operator in operators)]
     stays_real = imaginary and all(operator.hermitian for operator in operators)
@@ -95,10 +95,12 @@ def evolve(
             operators[0], task, psi, unit, measured, keep_states, lambda n: bar.update(n - bar.n)
         )
         if max_memory is not None:  # operators may store their matrices in what is left
-            spare = max(ranks.budget(max_memory) - recorder.bytes_needed(7), 0)
-            recorder.reserved = sum(min(H._storable(), spare // len(operators)) for H in operators)
+            spare = max(space.budget(max_memory) - recorder.bytes_needed(7), 0)
+            recorder.reserved = sum(
+                min(H.storable_bytes(), spare // len(operators)) for H in operators
+            )
             for operator in operators:
-                stack.enter_context(operator._storing(spare // len(operators)))
+                stack.enter_context(operator.storing(spare // len(operators)))
         propagate: Propagate = propagate_static
         if driven:
             recorder.require(6)

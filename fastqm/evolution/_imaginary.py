@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._errors import ConvergenceError
-from fastqm._operator import Operator
+from fastqm.core import _vectors
+from fastqm.core._errors import ConvergenceError
+from fastqm.core._operator import Operator
 from fastqm.evolution import _symmetry
 from fastqm.evolution._bounds import fill_noise
 from fastqm.evolution._recorder import Magnified, Recorder
@@ -43,7 +43,7 @@ def propagate_imaginary(
         return bounded(parts)
     attempts = [(repeated, parts)]
     room = psi.size * _symmetry.BYTES_PER_STATE
-    searchable = not parts[0]._distributed and blank.has_room(8, room)
+    searchable = not parts[0].vector_space.is_split and blank.has_room(8, room)
     if searchable and (subspace := _symmetry.invariant_subspace(parts, psi)):
         blank.reserved += room
         confined: list[Operator] = [_symmetry.Confined(H, subspace, psi) for H in parts]
@@ -72,7 +72,7 @@ def _run_twice(
     task, rounding = blank.task, float(np.finfo(psi.dtype).eps)
     twin = blank.again(compared=True, tol=task.tol / 4, silent=True)
     twin.reserved += psi.nbytes
-    shaken = _memory.empty(psi.size, psi.dtype)
+    shaken = parts[0].vector_space.allocate(1, psi.dtype)[0]
     fill_noise(parts[0], shaken, 3)
     shaken *= 8 * rounding
     _vectors.reals(shaken)[:] *= _vectors.reals(psi)

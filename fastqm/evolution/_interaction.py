@@ -12,7 +12,7 @@ import scipy.special
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from fastqm._operator import Operator
+from fastqm.core._operator import Operator
 from fastqm.evolution._recorder import Recorder
 from fastqm.evolution._static import eigensystem
 from fastqm.evolution._sums import total

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
-from fastqm.evolution._bounds import Bounds, norm
+from fastqm.core import _memory, _vectors
+from fastqm.core._operator import Operator
+from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._chebyshev import Chebyshev
 from fastqm.evolution._recorder import Recorder
 from fastqm.evolution._sums import Sum
@@ -55,7 +55,7 @@ class Magnus:
         self._chebyshev = Chebyshev(self._sum, task.dtype, task.imaginary)
         self._state, *self._spare = (_memory.empty((1, psi.size), task.dtype) for _ in range(4))
         self._state[0] = psi
-        self._norm = 1.0 if task.imaginary else norm(self._sum, self._state[0]) or 1.0
+        self._norm = 1.0 if task.imaginary else self._sum.vector_space.norm(self._state[0]) or 1.0
         self._log_norm = 0.0
         self._centers, self._radii = np.array([(b.center, b.radius) for b in bounds]).T
         self.strengths = np.abs(self._centers) + self._radii
@@ -74,7 +74,9 @@ class Magnus:
         tol = 0.0 if imaginary else allowed[0] / 100
         whole, free, rough_log = self._product(self._whole @ factors.T, first, second, tol)
         halves, _, log = self._product(self._halves @ factors.T, free, third, tol)
-        gap = math.sqrt(self._sum._reduce(_vectors.combine(1.0, halves[0], -1.0, whole[0])))
+        gap = math.sqrt(
+            self._sum.vector_space.total(_vectors.combine(1.0, halves[0], -1.0, whole[0]))
+        )
         # At sixth order the half steps are off by gap / 63; a margin covers rough drives.
         phase = np.abs(factors).max(axis=1) @ self.strengths
         error = max(gap / self._norm + abs(log - rough_log) - self.rounding * phase, 0.0) / 16
@@ -102,7 +104,7 @@ class Magnus:
             self._chebyshev.bounds = Bounds(center - radius, center + radius)
             self._chebyshev.propagate(source[0], np.ones(1), target, tol)
             if self._chebyshev.imaginary:
-                target /= (length := norm(self._sum, target[0]))
+                target /= (length := self._sum.vector_space.norm(target[0]))
                 log += math.log(length) - self._chebyshev.bounds.low
             source, target, other = target, other, target
         return source, target, log

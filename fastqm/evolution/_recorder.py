@@ -8,15 +8,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._errors import ConvergenceError
-from fastqm._operator import Operator
+from fastqm.core import _memory, _vectors
+from fastqm.core._errors import ConvergenceError
+from fastqm.core._history import keeps_states
+from fastqm.core._operator import Operator
 from fastqm.evolution._bounds import fill_noise
 from fastqm.evolution._observables import Observables
 from fastqm.evolution._result import Evolution
 from fastqm.evolution._task import Task
 
-_CHEAP_TO_KEEP = 1 << 24  # bytes
+_ALWAYS_FITS = 1 << 24  # bytes
 
 
 class Magnified(ConvergenceError):
@@ -44,13 +45,11 @@ class Recorder:
         self.marks = self.log_norms = np.empty(task.times.size if task.imaginary else 0)
         self.states: NDArray | None = None
         self._operator, self._unit, self._observables = operator, unit, observables
-        self._norm = 1.0 if task.imaginary else math.sqrt(operator._reduce(_vectors.dot(psi, psi)))
+        self._norm = 1.0 if task.imaginary else operator.vector_space.norm(psi)
         self._show, self._now, self._travelled = show, task.start, 0.0
         self._state, self._blur = np.empty(0, task.dtype), 0.0
-        if keep is None:
-            whole = operator._reduce(float(self.size)) * task.times.size * task.dtype.itemsize
-            keep = not observables.items or whole <= _CHEAP_TO_KEEP
-        self.keep = keep
+        whole = operator.vector_space.dimension * task.times.size * task.dtype.itemsize
+        self.keep = keeps_states(keep, bool(observables.items), whole)
 
     def again(self, compared: bool = False, tol: float = 0.0, silent: bool = False) -> "Recorder":
         """A copy of this unused recorder. A `silent` one neither keeps nor measures states."""
@@ -65,13 +64,13 @@ class Recorder:
         """For the result, the products with H, and a propagator's `vectors` and `extra` bytes."""
         count, dtype = self.task.times.size, self.task.dtype
         rows = vectors + (count if self.keep else 0) + (self._unit != 1)
-        products = self._operator._workspace() + self._observables.bytes_needed(count, dtype)
+        products = self._operator.workspace_bytes() + self._observables.bytes_needed(count, dtype)
         return rows * self.size * dtype.itemsize + products + extra + self.reserved
 
     def has_room(self, vectors: int, extra: int = 0) -> bool:
         """Whether a faster method, which is not the only one, would fit."""
         needed = self.bytes_needed(vectors, extra)
-        if self.task.max_memory is None and needed <= _CHEAP_TO_KEEP:
+        if self.task.max_memory is None and needed <= _ALWAYS_FITS:
             return True
         return needed <= _memory.budget(self.task.max_memory)
 
@@ -80,13 +79,17 @@ class Recorder:
         if self.keep and self.task.times.size > 1:
             way_out = "ask for fewer times, or pass observables and keep_states=False"
         needed = self.bytes_needed(vectors, extra)
-        self._operator._ranks.require(needed, "this evolution", way_out, self.task.max_memory)
+        self._operator.vector_space.require(needed, "this evolution", way_out, self.task.max_memory)
 
     def allocate(self, vectors: int, extra: int = 0) -> None:
         """Check that the result fits beside a propagator's needs, and make room for it."""
         self.require(vectors, extra)
         if self.keep:
-            self.states = _memory.empty((self.task.times.size, self.size), self.task.dtype)
+            self.states = self.allocated(self.task.times.size)
+
+    def allocated(self, count: int) -> NDArray:
+        """So many vectors like the state, as rows."""
+        return self._operator.vector_space.allocate(count, self.task.dtype)
 
     def blurred(self, error: float) -> None:
         """Take note of the error that rounding makes in energy * time / hbar."""
@@ -118,7 +121,7 @@ class Recorder:
         if self.compared and scratch is not None:
             fill_noise(self._operator, scratch, 4)
             marks = np.array([_vectors.dot(scratch, state) for state in block])
-            self.marks[rows] = self._operator._reduce(marks)
+            self.marks[rows] = self._operator.vector_space.total(marks)
         if self.states is not None and not np.may_share_memory(block, self.states):
             self.states[rows] = block
         if self._observables.items:
@@ -151,7 +154,7 @@ class Recorder:
             )
         else:
             squares = np.array([_vectors.dot(state, state) for state in block])
-        drift = np.abs(np.sqrt(self._operator._reduce(squares)) - self._norm)
+        drift = np.abs(np.sqrt(self._operator.vector_space.total(squares)) - self._norm)
         slack = 10 * (self.task.tol + self._blur) + math.sqrt(self.task.rounding)
         if not (sound := drift <= slack * self._norm).all():
             raise ConvergenceError(

@@ -6,9 +6,8 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
-from fastqm.evolution._bounds import norm
+from fastqm.core import _vectors
+from fastqm.core._operator import Operator
 from fastqm.evolution._chebyshev import Chebyshev
 from fastqm.evolution._recorder import Magnified, Recorder
 from fastqm.evolution._sums import total
@@ -27,7 +26,7 @@ def propagate_static(parts: list[Operator], psi: NDArray, recorder: Recorder) ->
     if not recorder.compared and _dense_is_better(H, 0.0, recorder):
         return _diagonalise(H, psi, recorder)
     recorder.require(vectors)
-    if psi.dtype.kind == "c" and not H._reduce(float(psi.imag.any())):
+    if psi.dtype.kind == "c" and not H.vector_space.total(float(psi.imag.any())):
         psi = psi.real  # with a real H the first series is then real, at half the cost
     chebyshev = Chebyshev(H, task.dtype, task.imaginary)
     chebyshev.bounds = chebyshev.find_bounds(H, psi, span)
@@ -51,9 +50,9 @@ def _expand(chebyshev: Chebyshev, psi: NDArray, recorder: Recorder) -> None:
     kept = recorder.states
     group = 8 if kept is not None else min(times.size, 2)
     if kept is None:
-        buffer = _memory.empty((group, psi.size), task.dtype)
+        buffer = recorder.allocated(group)
     now, state, logs = task.start, psi, np.zeros(1)
-    folds = math.log(norm(H, np.ascontiguousarray(psi))) if task.imaginary else 0.0
+    folds = math.log(H.vector_space.norm(np.ascontiguousarray(psi))) if task.imaginary else 0.0
     spare = None
     while (first := recorder.done) < times.size:
         targets = _next_targets(chebyshev, state, now, times[first : first + group], hbar)
@@ -72,7 +71,7 @@ def _expand(chebyshev: Chebyshev, psi: NDArray, recorder: Recorder) -> None:
             continue
         state = block[-1]
         if kept is None or not arrived:  # the next series overwrites this row
-            spare = _memory.empty(psi.size, task.dtype) if spare is None else spare
+            spare = recorder.allocated(1)[0] if spare is None else spare
             spare[:] = state
             state = spare
     chebyshev.work.clear()
@@ -98,7 +97,7 @@ def _next_targets(
 
 def _normalise(H: Operator, block: NDArray) -> NDArray:
     """Normalise each row and return the logarithms of the norms."""
-    norms = np.array([norm(H, row) for row in block])
+    norms = np.array([H.vector_space.norm(row) for row in block])
     for row, length in zip(block, norms, strict=True):
         _vectors.reals(row)[:] *= 1 / length
     return np.log(norms)
@@ -107,7 +106,11 @@ def _normalise(H: Operator, block: NDArray) -> NDArray:
 def _dense_is_better(H: Operator, phase: float, recorder: Recorder) -> bool:
     """Whether diagonalising fits, and beats a series that has to span `phase` = radius * time."""
     size, count = H.shape[0], recorder.task.times.size
-    if size > _NEVER_DENSE or H._distributed or not recorder.has_room(0, _dense_bytes(H, count)):
+    if (
+        size > _NEVER_DENSE
+        or H.vector_space.is_split
+        or not recorder.has_room(0, _dense_bytes(H, count))
+    ):
         return False
     if size <= _ALWAYS_DENSE:
         return True

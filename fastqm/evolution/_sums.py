@@ -1,15 +1,12 @@
 """Operators that are made of others."""
 
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastqm import _vectors
-from fastqm._operator import Operator
-
-_Summed = TypeVar("_Summed", float, NDArray)
+from fastqm.core import _vectors
+from fastqm.core._operator import Operator
 
 
 class Composite(Operator):
@@ -18,10 +15,7 @@ class Composite(Operator):
     def __init__(self, parts: Sequence[Operator], dtype: DTypeLike = np.float32) -> None:
         super().__init__(parts[0].shape[0], np.result_type(dtype, *(part.dtype for part in parts)))
         self.parts = parts
-        self._ranks, self._offset = parts[0]._ranks, parts[0]._offset
-
-    def _reduce(self, value: _Summed) -> _Summed:
-        return self.parts[0]._reduce(value)
+        self.vector_space = parts[0].vector_space
 
 
 class Sum(Composite):
@@ -38,10 +32,10 @@ class Sum(Composite):
     def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         terms = sorted(zip(self.weights, self.parts, strict=True), key=lambda term: -abs(term[0]))
         weight, part = terms[0]
-        overlap = part._apply(x, y, a * weight, c, shift / weight if weight else 0.0)
+        overlap = part.apply_fused(x, y, a * weight, c, shift / weight if weight else 0.0)
         for weight, part in terms[1:]:
             if weight:
-                overlap = part._apply(x, y, a * weight, 1.0, 0.0)
+                overlap = part.apply_fused(x, y, a * weight, 1.0, 0.0)
         return overlap
 
 
@@ -49,7 +43,7 @@ class HermitianPart(Composite):
     """(A + A^dagger) / 2, or with `odd` (A - A^dagger) / 2i."""
 
     def __init__(self, operator: Operator, adjoint: Operator | None, odd: bool) -> None:
-        adjoint = operator._adjoint() if adjoint is None else adjoint
+        adjoint = operator.adjoint() if adjoint is None else adjoint
         super().__init__([operator, adjoint], np.complex64 if odd else np.float32)
         self._odd = odd
 
@@ -60,12 +54,12 @@ class HermitianPart(Composite):
     def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         operator, adjoint = self.parts
         if not self._odd:
-            operator._apply(x, y, a / 2, c, shift)
-            return adjoint._apply(x, y, a / 2, 1.0, shift)
+            operator.apply_fused(x, y, a / 2, c, shift)
+            return adjoint.apply_fused(x, y, a / 2, 1.0, shift)
         if c:
             y *= 1j
-        operator._apply(x, y, a / 2, c, 0.0)
-        adjoint._apply(x, y, -a / 2, 1.0, 0.0)
+        operator.apply_fused(x, y, a / 2, c, 0.0)
+        adjoint.apply_fused(x, y, -a / 2, 1.0, 0.0)
         y *= -1j
         _vectors.combine(-a * shift, x, 1.0, y)
         return _vectors.dot(x, y)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from fastqm import _memory
+from fastqm.core import _memory
 from fastqm.evolution._drives import Drive, Drives
 from fastqm.evolution._task import Task
 from fastqm_kernels.evolution.series import largest_misses
@@ -33,7 +33,7 @@ class Survey:
         if task.max_memory is not None:
             # The mean, since all who share the vectors must take the same samples.
             share = np.array([_memory.parse_size("max_memory", task.max_memory), 1.0])
-            limit, sharers = drives.operators[0]._reduce(share)
+            limit, sharers = drives.operators[0].vector_space.total(share)
             most = int(limit / sharers / (2 * _BYTES_PER_SAMPLE * len(drives.operators)))
         self._drives, self._span = drives, last - first
         resolvable = int(self._span / (16 * np.spacing(max(abs(first), abs(last)))))

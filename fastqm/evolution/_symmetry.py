@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from fastqm._operator import Operator
+from fastqm.core._operator import Operator
 from fastqm.evolution._sums import Composite
 
 BYTES_PER_STATE = 200
@@ -50,7 +50,7 @@ class Confined(Composite):
 
     def _product(self, x: NDArray) -> NDArray:
         shifted = np.empty_like(x)
-        self.parts[0]._apply(x, shifted, 1.0, 0.0, self._level)
+        self.parts[0].apply_fused(x, shifted, 1.0, 0.0, self._level)
         return self._subspace.project(shifted) + self._level * x
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
+from fastqm.core import _memory, _vectors
+from fastqm.core._operator import Operator
 from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._recorder import Recorder
 from fastqm.evolution._survey import fit
@@ -104,7 +104,7 @@ class Taylor:
                 if weights.size > 1:
                     count = min(weights.size, n + 1)
                     source = np.dot(weights[-count:], series[n + 1 - count : n + 1], self._mixed)
-                part._apply(source, series[n + 1], scale / (n + 1), float(index > 0), center)
+                part.apply_fused(source, series[n + 1], scale / (n + 1), float(index > 0), center)
             n += 1
             norms[_DEGREE + n] = math.sqrt(_vectors.dot(series[n], series[n]))
         self._recorder.matvecs += n

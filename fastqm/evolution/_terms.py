@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from fastqm._operator import Operator
+from fastqm.core._matrices import as_operator, require_hermitian
+from fastqm.core._operator import Operator, Symbolic
 from fastqm.evolution._drives import Drive
-from fastqm.solvers._matrices import as_operator, require_hermitian
-from fastqm.spins._terms import Terms
 
 
 def parse(H: object) -> tuple[list[Operator], list[Drive]]:
@@ -38,24 +37,14 @@ def parse(H: object) -> tuple[list[Operator], list[Drive]]:
 
 def operator_beside(H: Operator | None, name: str, value: object) -> Operator:
     """`value` as an operator on the same space as H, which may be None."""
-    if isinstance(value, Terms):
-        if H is None or not hasattr(H, "_like"):
-            raise TypeError(f"{name} needs a lattice: pass SpinOperator(terms, n)")
-        return H._like(value, H.basis)
+    if isinstance(value, Symbolic):
+        if H is None or (operator := H.beside(value)) is None:
+            raise TypeError(f"{name} needs {value.lacks}")
+        return operator
     operator = as_operator(name, value)
-    if H is not None and _division(operator) != _division(H):
-        raise ValueError(f"{name} must be split over MPI ranks as H is; use sector=H.basis")
-    if H is not None and operator.shape != H.shape:
-        raise ValueError(f"{name} must have the size of H, {H.shape}, got {operator.shape}")
+    if H is not None:
+        H.vector_space.require_alike(name, operator.vector_space)
     return operator
-
-
-def _division(operator: Operator) -> tuple | None:
-    return (operator._ranks, operator._offset) if operator._ranks.distributed else None
-
-
-def is_term(value: object) -> bool:
-    return is_matrix(value) or isinstance(value, Terms)
 
 
 def is_matrix(value: object) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.solvers._kinetic import Preconditioner, kinetic_preconditioner
+from fastqm.box._kinetic import Preconditioner, kinetic_preconditioner
 from fastqm_kernels.particles import pairs
 
 

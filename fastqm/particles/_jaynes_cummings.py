@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.box._grid import Box, check_box
+from fastqm.box._kinetic import Preconditioner, kinetic_preconditioner
+from fastqm.core import _checks, _memory
 from fastqm.particles._rows import RowOperator
 from fastqm.particles._spinors import SpinorObservables
 from fastqm.particles._states import normalised
 from fastqm.particles._transform import SineTransform
-from fastqm.solvers._kinetic import Preconditioner, kinetic_preconditioner
 
 _SPINS = {"up": (1, 0), "down": (0, 1)}
 _CUT_OFF = 1e-4  # the probability that a coherent state may lose to the grid without a warning

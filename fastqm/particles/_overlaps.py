@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory, _vectors
+from fastqm.core import _checks, _memory, _vectors
 from fastqm_kernels.particles import overlaps
 from fastqm_kernels.threads import parallel
 

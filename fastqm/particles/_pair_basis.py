@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks
+from fastqm.core import _checks
 from fastqm_kernels.particles import pairs
 
 SIGNS = {None: 0, "bosons": 1, "fermions": -1}

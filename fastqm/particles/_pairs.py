@@ -8,16 +8,16 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.box._functions import evaluate
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample
+from fastqm.box._kinetic import Preconditioner, kinetic_preconditioner
+from fastqm.core import _checks, _memory
 from fastqm.particles._contact import Contact
 from fastqm.particles._pair_basis import SIGNS, PairBasis
 from fastqm.particles._rows import RowOperator, in_batches
 from fastqm.particles._states import normalised
 from fastqm.particles._transform import SineTransform
-from fastqm.solvers._kinetic import Preconditioner, kinetic_preconditioner
 
 
 def two_particles(
@@ -137,7 +137,7 @@ class TwoParticles(RowOperator):
         result += self._potential * rows
         return result
 
-    def _in_modes(self) -> tuple["TwoParticles", Callable[[NDArray], NDArray]] | None:
+    def in_cheaper_basis(self) -> tuple["TwoParticles", Callable[[NDArray], NDArray]] | None:
         """A uniform potential is diagonal in the sine modes too, so a solver can stay there."""
         if self._sine is None or np.ptp(self._potential):
             return None

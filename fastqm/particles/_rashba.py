@@ -4,16 +4,16 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory, _vectors
-from fastqm._operator import Operator
 from fastqm.angular import spin_matrices
 from fastqm.box import _sine
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample
+from fastqm.box._kinetic import Preconditioner, free_inverse, kinetic_preconditioner
 from fastqm.box._pool import Pool
+from fastqm.core import _checks, _memory, _vectors
+from fastqm.core._operator import Operator
 from fastqm.particles._spinors import SpinorObservables
 from fastqm.particles._transform import SineTransform
-from fastqm.solvers._kinetic import Preconditioner, free_inverse, kinetic_preconditioner
 from fastqm_kernels.particles import rashba as kernels
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks, _memory
-from fastqm._operator import Operator
+from fastqm.core import _checks, _memory
+from fastqm.core._operator import Operator
 
 _BATCH = 1 << 15  # numbers multiplied at once, so that the temporaries stay in the cache
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _memory
 from fastqm.angular import spin_matrices
 from fastqm.box._grid import Box
 from fastqm.box._inputs import on_grid
+from fastqm.core import _checks, _memory
 from fastqm.particles._states import normalised
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm._vectors import GRAIN
 from fastqm.box import _sine
+from fastqm.core._vectors import GRAIN
 from fastqm_kernels.threads import get_threads
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks
+from fastqm.core import _checks
 
 if TYPE_CHECKING:
     import matplotlib.axes

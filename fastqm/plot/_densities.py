@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import per_axis
 from fastqm.box._trajectory import Trajectory
 from fastqm.box._traps import ThomasFermi
+from fastqm.core import _checks
 from fastqm.evolution._result import Evolution
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import COORDINATES, Axes

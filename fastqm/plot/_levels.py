@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks
 from fastqm.box._grid import Box, check_box
 from fastqm.box._inputs import Field, sample
+from fastqm.core import _checks
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import Axes
 from fastqm.solvers._result import EigenResult

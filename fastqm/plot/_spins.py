@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastqm import _checks
+from fastqm.analysis._spectrum import Spectrum
 from fastqm.analysis._sweep import Sweep
+from fastqm.core import _checks
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import Axes
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._spectrum import Spectrum
 
 _QUANTITIES = {
     "energy": "ground-state energy",
@@ -50,7 +50,7 @@ def sweep(
     elif quantity == "gap" and result.gaps is None:
         raise ValueError("result has no gaps; call fastqm.sweep with gap=True")
     else:
-        values = result._columns()[quantity]
+        values = result.columns()[quantity]
     order = np.argsort(result.fields, kind="stable")
     ax = _canvas.labelled(ax, "field $b$", ylabel)
     (curve,) = ax.plot(result.fields[order], values[order], marker=".")

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _checks
 from fastqm.box._grid import Box, check_box
+from fastqm.core import _checks
 from fastqm.particles._spinors import SpinTexture
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import Axes

@@ -1,7 +1,7 @@
 """Phase space."""
 
-from fastqm import _checks
 from fastqm.box._wigner import Wigner
+from fastqm.core import _checks
 from fastqm.plot import _canvas
 from fastqm.plot._canvas import Axes
 

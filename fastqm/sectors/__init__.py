@@ -1,1 +1,1 @@
-"""Symmetry sectors of spin lattices."""
+"""Symmetries: their labels and groups, which ones an operator has, and ground-state proofs."""

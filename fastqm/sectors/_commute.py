@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from fastqm.sectors._symmetry import Perm, Symmetry
-from fastqm.spins._strings import String, Strings, describe, size_of
+from fastqm.terms._strings import String, Strings, describe, size_of
 
 _TOLERANCE = 1e-13  # relative to the largest term: rounding in the user's coefficients
 

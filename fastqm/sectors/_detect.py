@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from fastqm.sectors import _commute
-from fastqm.sectors._moves import count_moves
 from fastqm.sectors._sector import Sector
+from fastqm.sectors._sizes import require_short
 from fastqm.sectors._symmetry import Symmetry, reflection, translation
-from fastqm.spins._basis import require_short
-from fastqm.spins._strings import Strings, is_real
+from fastqm.terms._strings import Strings, is_real
 
 
 def families(strings: Strings, n: int, levels: int) -> Iterator[list[Sector]]:
@@ -32,9 +31,6 @@ def families(strings: Strings, n: int, levels: int) -> Iterator[list[Sector]]:
         charges = [parities] if most % 2 else [parities[:1], parities[1:]]
     else:
         charges = [[{}]]
-    if flips or shifts or mirrors or charges != [[{}]]:
-        # A spin too long for a sector would have countless ones: refuse it before listing them.
-        count_moves(strings, Symmetry(Sector(**charges[0][0]), n, levels))
     momenta: list[Any] = [sorted({q, -q % n}) for q in range(n // 2 + 1)] if shifts else [[None]]
 
     # Each list above is a pair that the flip, or a reflection or conjugation, would exchange.

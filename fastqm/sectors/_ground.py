@@ -18,7 +18,7 @@ from collections.abc import Iterable
 from fastqm.sectors import _commute
 from fastqm.sectors._sector import Sector
 from fastqm.sectors._symmetry import Perm, reflection, translation
-from fastqm.spins._strings import Strings, as_ladders
+from fastqm.terms._strings import Strings, as_ladders
 
 _LONGEST = 12  # longer off-diagonal strings are not expanded in search of a proof
 
@@ -35,7 +35,7 @@ def ground_sector(strings: Strings, n: int, levels: int) -> Sector | None:
     def sign_under(perm: Perm) -> int | None:
         if rotated is None or _commute.breaks_permutation(strings, levels, perm) is not None:
             return None
-        moved = rotated ^ sum(1 << perm[site] for site in range(n) if rotated >> site & 1)
+        moved = rotated ^ sum(1 << perm[site] for site in range(n) if (rotated >> site) & 1)
         if moved == 0:
             return 1
         if moved == (1 << n) - 1 and sz is not None:  # the rotation of all sites is (-1)^(nS - M)
@@ -97,7 +97,7 @@ def _marshall_sites(strings: Strings) -> int | None:
     if any(value.imag for value in ladders.values()):
         return None
     return _solve_parities(
-        (sum(q % 2 << site for site, q, _ in string), value.real > 0)
+        (sum((q % 2) << site for site, q, _ in string), value.real > 0)
         for string, value in ladders.items()
     )
 
@@ -115,5 +115,5 @@ def _solve_parities(equations: Iterable[tuple[int, int]]) -> int | None:
             return None
     solution = 0
     for length, (mask, odd) in sorted(pivots.items()):
-        solution |= ((solution & mask).bit_count() + odd) % 2 << length - 1
+        solution |= (((solution & mask).bit_count() + odd) % 2) << (length - 1)
     return solution

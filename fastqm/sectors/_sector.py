@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from fastqm import _checks
+from fastqm.core import _checks
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +31,7 @@ class Sector:
     sz_parity: int | None = None
 
     def __post_init__(self) -> None:
-        checked: dict[str, Any] = {"permutations": _pairs(self.permutations)}
+        checked: dict[str, object] = {"permutations": _pairs(self.permutations)}
         if self.sz is not None:
             twice = _checks.doubled("sz", self.sz)
             checked["sz"] = twice / 2 if twice % 2 else twice // 2
@@ -52,7 +52,7 @@ class Sector:
         return f"Sector({', '.join(f'{name}={value}' for name, value in self.labels().items())})"
 
 
-def _pairs(permutations: Any) -> tuple[tuple[tuple[int, ...], int], ...]:
+def _pairs(permutations: object) -> tuple[tuple[tuple[int, ...], int], ...]:
     if not isinstance(permutations, Iterable):
         raise TypeError(f"permutations must be a list of (perm, q) pairs, got {permutations!r}")
     pairs = []

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.sectors._sector import Sector
-from fastqm.spins._basis import require_short
+from fastqm.sectors._sizes import require_short
 
 Perm = tuple[int, ...]
 """Takes site i to site perm[i]."""
@@ -79,6 +79,10 @@ class Symmetry:
                 weights[turn + self.flip] += count * self._fixed_with_flip(cycles)
         total = sum(count * Fraction(eigenvalue(turn).real) for turn, count in weights.items())
         return round(total / self.order)
+
+    def allows(self, change: int) -> bool:
+        """Whether a state stays in the sector when its digit sum changes by so much."""
+        return (change % self.modulus if self.modulus else change) == 0
 
     def _digit_sum(self) -> tuple[int, int]:
         sector, most = self.sector, self.n * (self.levels - 1)

@@ -4,61 +4,58 @@ A checkpoint is an uncompressed .npz archive; docs/formats.md lists its entries.
 """
 
 import contextlib
-import glob
 import signal
 import threading
 import time
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
-from fastqm import _files, _vectors
+from fastqm.core import _vectors
+from fastqm.core._archive import read_into
 from fastqm.solvers._search import Search
 
 _FORMAT, _VERSION = "fastqm checkpoint", 1
-_PIECE = 1 << 24
 _LONGEST_WAIT = 600.0
 _SKETCH = 1024  # numbers
 
 
 class Checkpoint:
-    def __init__(self, path: _files.PathLike, search: Search, unit: float) -> None:
-        self.path, self.search, self.unit = _files.writable("checkpoint", path), search, unit
+    def __init__(self, path: Path, search: Search, unit: float) -> None:
+        self.path, self.search, self.unit = path, search, unit
         space, recurrence = search.space, search.recurrence
-        self._operator, self._ranks = space.operator, space.operator._ranks
+        self._vectors = vectors = space.vectors
+        self._archive = vectors.archive(path, _FORMAT, _VERSION)
         self.settings = (
-            f"dimension {space.operator._dimension}, {space.dtype}, k={search.k}, "
+            f"dimension {vectors.dimension}, {space.dtype}, k={search.k}, "
             f"vectors={len(search.states) > 0}, tol={space.tol!r}, seed={space.seed}"
         )
+        if vectors.division:
+            self.settings += f",{vectors.division}"
         # How H acts on a random vector identifies it, whatever kind of object it is.
         space.randomize(recurrence.current)
         space.combine(1 / space.norm(recurrence.current), recurrence.current, 0, recurrence.current)
         self.probe = np.array(space.measure(recurrence.current, recurrence.previous))
-        self.sketch = self._ranks.sum(_sketch(recurrence.previous))
+        self.sketch = vectors.total(_sketch(recurrence.previous))
         space.matvecs = space.draws = 0
         self._began = time.monotonic()
         self._due = self._began + 1
         self._signal = 0
-        self._handlers: dict[int, Any] = {}
+        self._handlers: dict[int, Callable[..., object] | int | None] = {}
 
     def resume(self) -> bool:
         """Load the search from the file, if there is one."""
-        found = self.path.exists()
-        if found:
-            self._read(self.path, self._restore)
-        self._remove_drafts()
-        return found
+        return self._archive.load(self._mismatch, self._restore)
 
     @contextlib.contextmanager
     def guarding(self) -> Iterator[None]:
         """Hold back Ctrl-C and SIGTERM until the step, which works in place, is whole and saved."""
 
-        def defer(number: int, frame: Any) -> None:
+        def defer(number: int, frame: object) -> None:
             self._signal = number
             self._release()  # a second signal acts at once
 
@@ -74,7 +71,7 @@ class Checkpoint:
     def after_step(self) -> None:
         """Save if it is time: soon at first, then ever more rarely."""
         now = time.monotonic()
-        due, number = self._ranks.most([now >= self._due, self._signal])
+        due, number = self._vectors.most(np.array([now >= self._due, self._signal])).tolist()
         if due or number or (self.search.done and self.search.converged):
             self._save()
             writing = time.monotonic() - now
@@ -88,26 +85,7 @@ class Checkpoint:
         while self._handlers:
             signal.signal(*self._handlers.popitem())
 
-    def _read(self, file: Path, restore: Callable[[Any], str | None]) -> None:
-        try:
-            with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-                problem = self._mismatch(archive) or restore(archive)
-        except FileNotFoundError:
-            problem = "is missing"
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, OSError):
-            problem = "is damaged, cut short or not a fastqm checkpoint"
-        if problem:
-            problem = problem if file == self.path else f"has a part, '{file.name}', that {problem}"
-            raise ValueError(
-                f"checkpoint '{self.path}' {problem}; it was left as it is: "
-                "name another file, or delete this one to start afresh"
-            )
-
-    def _remove_drafts(self) -> None:
-        for draft in self.path.parent.glob(f"{glob.escape(self.path.name)}.????????.partial"):
-            draft.unlink(missing_ok=True)  # left by a run that was killed while writing
-
-    def _vectors(self) -> dict[str, NDArray]:
+    def _saved_vectors(self) -> dict[str, NDArray]:
         search = self.search
         named = {
             f"state_{i}": row for i, row in enumerate(search.states[: len(search.energies) + 1])
@@ -134,40 +112,30 @@ class Checkpoint:
             "residuals": search.residuals,
         }
         try:
-            self._write(fields)
+            self._archive.save(fields, self._saved_vectors())
         except OSError as error:
             message = f"checkpoint '{self.path}' was not updated ({error}); the solve goes on"
-            if self._ranks.rank == 0:
+            if self._vectors.leads:
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
 
-    def _write(self, fields: dict[str, Any]) -> None:
-        self._store(self.path, fields | self._vectors())
-
-    def _store(self, file: Path, fields: dict[str, Any]) -> None:
-        _files.save_npz(file, _FORMAT, _VERSION, fields)
-
-    def _mismatch(self, archive: Any) -> str | None:
-        if str(archive["format"]) != _FORMAT:
-            return "is not a fastqm checkpoint"
-        if archive["version"] != _VERSION:
-            return f"has format version {archive['version']} and needs a newer fastqm"
+    def _mismatch(self, archive: NpzFile) -> str | None:
         if str(archive["settings"]) != self.settings:
             return f"is for another problem ({archive['settings']}; this is {self.settings})"
         rounding, factor = self.search.space.rounding, self._factor(archive)
         allowed = min(1e4 * rounding, 1e-7) * np.abs(self.probe).sum()
         same = np.abs(factor * archive["probe"] - self.probe).max() <= allowed
         if same and "sketch" in archive:
-            constant = abs(self.probe[0]) / np.sqrt(min(self._operator._dimension, _SKETCH))
+            constant = abs(self.probe[0]) / np.sqrt(min(self._vectors.dimension, _SKETCH))
             typical = max(np.abs(self.sketch).max(), constant)
             allowed = min(1e3 * rounding, 1e-6) * typical
             same = np.abs(factor * archive["sketch"] - self.sketch).max() <= allowed
         return None if same else "is for another operator"
 
-    def _factor(self, archive: Any) -> float:
+    def _factor(self, archive: NpzFile) -> float:
         """From the file's unit of energy to that of this solve; both are powers of two."""
         return float(archive.get("unit", 1.0)) / self.unit
 
-    def _restore(self, archive: Any) -> str | None:
+    def _restore(self, archive: NpzFile) -> str | None:
         search, space = self.search, self.search.space
         space.matvecs, space.draws, search.attempts, done = archive["counters"].tolist()
         factor, recurrence = self._factor(archive), search.recurrence
@@ -177,9 +145,8 @@ class Checkpoint:
             for name in ("alphas", "betas", "energies", "residuals")
         )
         search.weights = archive["weights"]
-        for name, vector in self._vectors().items():
-            with archive.zip.open(f"{name}.npy") as member:
-                _read_into(member, vector)
+        for name, vector in self._saved_vectors().items():
+            read_into(archive, name, vector)
             if factor != 1 and not name.startswith("state"):
                 vector *= factor
         return None
@@ -196,14 +163,3 @@ def _sketch(vector: NDArray) -> NDArray:
     sums = parts[:whole].reshape(-1, _SKETCH).sum(axis=0, dtype=float)
     sums[: parts.size - whole] += parts[whole:]
     return sums
-
-
-def _read_into(member: Any, vector: NDArray) -> None:
-    """Read an .npy member without a second copy of it in memory. Its checksum is verified."""
-    np.lib.format.read_magic(member)
-    shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-    if (shape, dtype) != (vector.shape, vector.dtype):
-        raise ValueError("unexpected array")
-    raw = vector.view(np.uint8)
-    for first in range(0, raw.size, _PIECE):
-        raw[first : first + _PIECE] = np.frombuffer(member.read(_PIECE), np.uint8)

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._scaled import unit_for
+from fastqm.core import _memory, _vectors
+from fastqm.core._scaled import unit_for
 from fastqm.solvers._problem import Method, Outcome, Problem
 
 TINY = 256
@@ -28,7 +28,7 @@ class Dense(Method):
             return None
         # The matrix and LAPACK's copy, the states, and temporaries.
         vectors = 2 * size + k + _SPARE_LEVELS + _LAPACK + 3 * min(k, _COLUMNS)
-        converting = problem.bytes_for(size) + problem.operator._sparse_bytes()
+        converting = problem.bytes_for(size) + problem.operator.sparse_bytes()
         return cls(problem, max(problem.bytes_for(vectors), converting))
 
     def fits(self) -> bool:
@@ -86,7 +86,7 @@ class Dense(Method):
         # One more solve makes the tiny amplitudes beside the huge entries accurate as well.
         better = scipy.linalg.cho_solve(factor, better[:, ::-1][:, :low]) / inverses[::-1][:low]
         better = better @ np.linalg.inv(scipy.linalg.cholesky(better.conj().T @ better))
-        energies[:low] = np.sort(np.vecdot(better, matrix @ better, axis=0).real)
+        energies[:low] = np.sort(np.vecdot(better.T, (matrix @ better).T).real)
         states[:, :low] = better
         residuals[:low] = _residuals(matrix, energies[:low], better)
 

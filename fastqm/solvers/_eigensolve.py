@@ -1,22 +1,21 @@
 """The lowest levels of a Hermitian operator."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm import _checks, _files, _vectors
-from fastqm._operator import Operator
-from fastqm._scaled import scaled, unit_for
-from fastqm.solvers._matrices import as_operator, require_hermitian
+from fastqm.core import _checks, _files
+from fastqm.core._matrices import Matrix, as_operator, require_hermitian
+from fastqm.core._operator import Operator
+from fastqm.core._scaled import scaled, unit_for
 from fastqm.solvers._methods import choose
 from fastqm.solvers._problem import Problem
 from fastqm.solvers._result import EigenResult, checked
 
 
 def eigensolve(
-    H: Any,
+    H: Matrix,
     k: int = 1,
     *,
     vectors: bool = True,
@@ -34,7 +33,7 @@ def eigensolve(
 
     vectors: whether to return the states. The lowest energy alone needs two vectors of memory.
     tol: the residual to reach, relative to the norm of H: 1e-10, or 1e-5 in single precision.
-        On a box, whose norm grows with the grid, it is relative to the low levels instead.
+        On a grid, whose norm grows with its points, it is relative to the low levels instead.
     seed: fixes the random start, and with it the result.
     max_memory: bytes, or a size such as "4GiB". The default is what is free.
     checkpoint: a file in which the solve saves itself, and from which the same call resumes.
@@ -48,34 +47,34 @@ def eigensolve(
     array([-5.387391, -5.031543, -5.031543, -5.031543])
     """
     operator = as_operator("H", H)
-    ranks = operator._ranks
-    problem = Problem(operator, _checks.integer("k", k, 1, operator._dimension), bool(vectors))
+    space = operator.vector_space
+    problem = Problem(operator, _checks.integer("k", k, 1, space.dimension), bool(vectors))
     problem.tol, problem.seed = _tolerance(tol, operator), _checks.integer("seed", seed, 0)
     problem.max_memory, problem.progress = max_memory, progress
     limit = 20_000 * problem.k if max_matvecs is None else max_matvecs
     problem.max_matvecs = _checks.integer("max_matvecs", limit, 1)
-    with ranks.together():
+    with space.together():
         if checkpoint is not None:
             problem.checkpoint = _files.writable("checkpoint", checkpoint)
     settings = problem.k, problem.vectors, problem.tol, problem.seed, problem.max_matvecs
     given = [argument is not None for argument in (checkpoint, start, max_memory)]
-    ranks.require_same("the arguments of eigensolve", (*settings, *given))
+    space.require_same("the arguments of eigensolve", (*settings, *given))
 
     if start is not None:
-        start = ranks.vector("start", start, operator.shape[0])
+        start = space.vector("start", start)
     method = choose(problem)
     job = f"{method.name} for dimension {problem.dimension:,}"
-    ranks.require(method.needed, job, _way_out(problem), max_memory)
+    space.require(method.needed, job, _way_out(problem), max_memory)
     require_hermitian("H", operator)
     problem.start = None if start is None else _guess(start, operator)
     if method.needs_moderate_numbers():
-        problem.unit = unit_for(operator._magnitude(), operator.dtype)
+        problem.unit = unit_for(operator.entry_size(), operator.dtype)
         problem.operator = scaled(operator, 1 / problem.unit)
     return checked(method, method.run())
 
 
 def _tolerance(tol: float | None, operator: Operator) -> float:
-    rounding = operator._rounding()
+    rounding = operator.product_rounding()
     if tol is None:
         return 1e-10 if rounding < 1e-10 else 1e-5
     if not 0 <= (tol := _checks.real("tol", tol)) < 1:
@@ -85,10 +84,7 @@ def _tolerance(tol: float | None, operator: Operator) -> float:
 
 def _guess(start: NDArray, operator: Operator) -> NDArray:
     """The start in the operator's dtype, with entries whose squares are in its range."""
-
-    def largest(part: NDArray) -> float:
-        return operator._ranks.most(_vectors.largest(part))
-
+    largest = operator.vector_space.largest
     if start.dtype.kind == "c" and operator.dtype.kind != "c":
         start = max(start.real, start.imag, key=largest)
     if (size := largest(start)) == 0:
@@ -99,7 +95,7 @@ def _guess(start: NDArray, operator: Operator) -> NDArray:
 
 
 def _way_out(problem: Problem) -> str:
-    ways = [problem.operator._ways_to_shrink]
+    ways = [problem.operator.ways_to_shrink]
     if problem.k > 1:
         ways.insert(0, "ask for fewer levels")
     elif problem.vectors:

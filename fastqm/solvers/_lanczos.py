@@ -3,8 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-from fastqm import _progress
-from fastqm.distributed._checkpoint import SplitCheckpoint
+from fastqm.core import _progress
 from fastqm.solvers._checkpoint import Checkpoint
 from fastqm.solvers._problem import Method, Outcome, Problem
 from fastqm.solvers._search import Search
@@ -30,10 +29,10 @@ class Lanczos(Method):
         super().__init__(problem, problem.bytes_for(self.states + 2))
         operator, vector = problem.operator, problem.vector_bytes
         spare = problem.spare(self.needed)
-        self.stored = min(operator._storable(), spare) if spare else 0
+        self.stored = min(operator.storable_bytes(), spare) if spare else 0
         """The bytes that the operator may spend on storing its matrix."""
         spare -= self.stored
-        room = min(spare, _ARCHIVE_BYTES[operator._is_cheap]) // vector
+        room = min(spare, _ARCHIVE_BYTES[operator.products_are_cheap]) // vector
         two_more = 2 * vector <= min(spare, _SHORTCUT_BYTES)
         self.name, self.archive, self.shortcut = f"Lanczos in {self.states + 2} vectors", 0, False
         if self.states and room >= _ARCHIVE and problem.checkpoint is None:
@@ -48,8 +47,7 @@ class Lanczos(Method):
             search = Search(space, problem.k, states, self.archive, self.shortcut)
             saver = None
             if problem.checkpoint is not None:
-                kind = SplitCheckpoint if problem.operator._distributed else Checkpoint
-                saver = kind(problem.checkpoint, search, problem.unit)
+                saver = Checkpoint(problem.checkpoint, search, problem.unit)
             if not (saver and saver.resume()):
                 search.begin(problem.start)
             finish(search, proceed, saver)
@@ -60,7 +58,7 @@ class Lanczos(Method):
 def stepping(problem: Problem, stored: int) -> Iterator[tuple[Space, Proceed]]:
     """What any Lanczos method works with: its vectors, a stored matrix and a progress bar."""
     space = Space(problem.operator, problem.tol, problem.seed)
-    with problem.operator._storing(stored), _progress.bar(problem.progress, "Lanczos") as bar:
+    with problem.operator.storing(stored), _progress.bar(problem.progress, "Lanczos") as bar:
 
         def proceed(energy: float, residual: float) -> bool:
             energy, residual = energy * problem.unit, residual * problem.unit

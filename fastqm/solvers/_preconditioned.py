@@ -14,13 +14,12 @@ Barriers over about 1e16 times the levels can drown them in rounding, which ends
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _progress, _vectors
-from fastqm._operator import Operator, Preconditioner
+from fastqm.core import _progress, _vectors
+from fastqm.core._operator import Operator, Preconditioner
 from fastqm.solvers._problem import Method, Outcome, Problem
 from fastqm.solvers._subspace import Subspace, norms
 
@@ -28,6 +27,7 @@ _ROUNDING = 50 * np.finfo(float).eps  # times |H|: below this, a stall is put do
 _NOISE = 100  # the residual that counts as converged, in units of the rounding error of H x
 _USABLE = 1e-4  # times |E|: the largest residual that may pass after a stall
 _TOLD_APART = 0.1  # a spare level rests once its residual is this part of its height above level k
+_SUSPICIOUS = 8  # steps without progress, after which the rounding error is measured
 _PATIENCE = 1000  # steps without progress, far from rounding, before giving up
 
 
@@ -43,8 +43,8 @@ class Preconditioned(Method):
 
     def run(self) -> Outcome:
         problem, operator = self.problem, self.problem.operator
-        twin, back = operator._in_modes() or (operator, None)
-        precondition = twin._preconditioner()
+        twin, back = operator.in_cheaper_basis() or (operator, None)
+        precondition = twin.approximate_inverse()
         assert precondition is not None
         found = lowest_levels(
             twin,
@@ -58,7 +58,7 @@ class Preconditioned(Method):
         if back is None or found.states is None:
             return found
         states = back(found.states.T).T
-        residuals = norms((operator._matmat(states) - found.energies * states).T)
+        residuals = norms((operator.matmat(states) - found.energies * states).T)
         return found._replace(states=states, residuals=residuals, matvecs=found.matvecs + problem.k)
 
 
@@ -111,7 +111,7 @@ def _iterate(
     tol: float,
     noise: float,
     limit: int,
-    bar: Any,
+    bar: _progress.Bar,
 ) -> NDArray:
     """Improve `space` until k levels converge or stall; return the residuals aimed at."""
     previous = np.zeros((0, 0))
@@ -127,6 +127,8 @@ def _iterate(
 
         if worst < record / 2 or total < lowest - _ROUNDING * np.abs(energies).sum():
             record, lowest, last_gain = min(record, worst), min(lowest, total), step
+        if step - last_gain == _SUSPICIOUS:  # the products may have shrunk below their rounding
+            noise = max(noise, _NOISE * space.noise(ritz[:k] @ space.basis))
         patience = 3 + step // 8 if worst <= max(noise, _ROUNDING * space.largest) else _PATIENCE
         stalled = step - last_gain > patience
         if stalled or space.matvecs >= limit or (errors[:k] <= targets[:k]).all():

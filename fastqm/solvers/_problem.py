@@ -4,11 +4,22 @@ import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 from numpy.typing import NDArray
 
-from fastqm._operator import Operator
+from fastqm.core._operator import Operator
+
+_SMALL_TABLES = 640 << 10  # bytes; no job is refused for less, which Python itself outweighs
+
+
+class Options(TypedDict, total=False):
+    """The keywords that a driver passes on to `eigensolve`."""
+
+    tol: float | None
+    seed: int
+    max_memory: int | str | None
+    progress: bool | None
 
 
 @dataclass
@@ -30,29 +41,30 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        return self.operator._dimension
+        return self.operator.vector_space.dimension
 
     @property
     def is_in_one_piece(self) -> bool:
         """Whether a method may use plain arrays, and need not be able to resume."""
-        return self.checkpoint is None and not self.operator._distributed
+        return self.checkpoint is None and not self.operator.vector_space.is_split
 
     @functools.cached_property
     def is_stiff(self) -> bool:
         """Whether the norm of H says nothing about its low levels."""
-        return self.operator._preconditioner() is not None
+        return self.operator.approximate_inverse() is not None
 
     @property
     def vector_bytes(self) -> int:
-        return self.operator._largest_part * self.operator.dtype.itemsize
+        return self.operator.vector_space.largest_part * self.operator.dtype.itemsize
 
     def bytes_for(self, vectors: int) -> int:
         """The memory of so many vectors, and of what the products need."""
-        return self._workspace + vectors * self.vector_bytes
+        counted = self._tables if self._tables > _SMALL_TABLES else 0
+        return counted + vectors * self.vector_bytes
 
     @functools.cached_property
     def budget(self) -> int:
-        return self.operator._ranks.budget(self.max_memory)
+        return self.operator.vector_space.budget(self.max_memory)
 
     @property
     def usable(self) -> int:
@@ -64,12 +76,16 @@ class Problem:
 
         A limit that the user set may be used up; free memory only by half.
         """
-        return max((self.budget // 2 if self.max_memory is None else self.usable) - needed, 0)
+        uncounted = self._tables - self.bytes_for(0)
+        usable = self.budget // 2 if self.max_memory is None else self.usable
+        return max(usable - needed - uncounted, 0)
 
     @functools.cached_property
-    def _workspace(self) -> int:
-        held = 0 if self.max_memory is None else self.operator._held()  # not part of what is free
-        return self.operator._workspace() + held
+    def _tables(self) -> int:
+        held = (
+            0 if self.max_memory is None else self.operator.held_bytes()
+        )  # not part of what is free
+        return self.operator.workspace_bytes() + held
 
 
 class Outcome(NamedTuple):

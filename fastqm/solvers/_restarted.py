@@ -34,7 +34,7 @@ class Restarted(Method):
 
     def run(self) -> Outcome:
         problem, k = self.problem, self.problem.k
-        stored = min(problem.operator._storable(), problem.spare(self.needed))
+        stored = min(problem.operator.storable_bytes(), problem.spare(self.needed))
         with stepping(problem, stored) as (space, proceed):
             search = Search(space, k, candidates(space, k, self.size, problem.start, proceed))
             for state in search.states[:k]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _text
-from fastqm._errors import ConvergenceError
+from fastqm.core import _text
+from fastqm.core._errors import ConvergenceError
 from fastqm.solvers._problem import Method, Outcome, Problem
 
 _USABLE = 1e-5  # the rounding noise in a stiff operator's level, relative to the low levels
@@ -89,5 +89,5 @@ def _is_orthonormal(problem: Problem, states: NDArray) -> bool:
     for first in range(0, len(states), rows):
         part = states[first : first + rows]
         image += ((part @ probe).conj() @ part).conj()
-    error = abs(problem.operator._reduce(image) - probe).max()
-    return bool(error <= 10 * math.sqrt(problem.operator._rounding()))
+    error = abs(problem.operator.vector_space.total(image) - probe).max()
+    return bool(error <= 10 * math.sqrt(problem.operator.product_rounding()))

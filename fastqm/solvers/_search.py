@@ -89,7 +89,7 @@ class Search:
         recurrence.step(self.locked)
         if self.late:
             self.late.add()
-        every = 1 + steps // 200 + (3 if space.operator._dimension < _COSTLY else 0)
+        every = 1 + steps // 200 + (3 if space.vectors.dimension < _COSTLY else 0)
         if steps % every and recurrence.betas[-1] > 1e-3 * space.scale and not last_chance:
             return
         energy, residual, weights = recurrence.lowest()

@@ -1,27 +1,29 @@
-"""The vectors an operator acts on: all that a solver needs to know about where they live."""
+"""The arithmetic of a Lanczos solve, with its count of products and its tolerance."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
+from fastqm.core import _vectors
+from fastqm.core._operator import Operator
 from fastqm_kernels import subspace
 from fastqm_kernels.threads import parallel
 
+T = TypeVar("T")
 _LOOSEST = 1e-5
 _GUESS_WEIGHT, _CLOSE = 30.0, 3e-9
 
 
 class Space:
-    """Products, inner products and random vectors, global even if the vectors are distributed."""
+    """Products, norms and random vectors, each taken over the whole of the operator's vectors."""
 
     def __init__(self, operator: Operator, tol: float, seed: int) -> None:
         self.operator, self.tol, self.seed = operator, tol, seed
-        self.size, self.dtype = operator.shape[0], operator.dtype
-        self.rounding = operator._rounding()
+        self.vectors, self.dtype = operator.vector_space, operator.dtype
+        self.rounding = operator.product_rounding()
         self.matvecs = 0
         self.draws = 0
         self.scale = 0.0
@@ -42,12 +44,12 @@ class Space:
         return min(self.tol, _LOOSEST) * self.scale / 2
 
     def empty(self, count: int) -> NDArray:
-        return _memory.empty((count, self.size), self.dtype)
+        return self.vectors.allocate(count, self.dtype)
 
     def apply(self, x: NDArray, y: NDArray, a: float = 1, c: float = 0) -> float:
         """Set y = a H x + c y and return Re <x, y>."""
         self.matvecs += 1
-        return self._total(self.operator._apply(x, y, float(a), float(c), 0.0))
+        return self._total(self.operator.apply_fused(x, y, float(a), float(c), 0.0))
 
     def combine(self, a: float, x: NDArray, c: float, y: NDArray) -> float:
         """Set y = a x + c y and return |y|."""
@@ -62,10 +64,10 @@ class Space:
         return energy, self.combine(-energy, x, 1, work)
 
     def randomize(self, x: NDArray) -> None:
-        """Fill x with the next random vector of this seed, whatever the threads or ranks."""
+        """Fill x with the next random vector of this seed."""
         key = np.random.SeedSequence([self.seed, self.draws]).generate_state(1, np.uint64)[0]
         self.draws += 1
-        _vectors.randomize(x, key, self.operator._offset)
+        self.vectors.randomize(x, key)
 
     def start(self, x: NDArray, guess: NDArray | None) -> None:
         """Fill x with noise, and add as much of a guess at the lowest state as cannot mislead.
@@ -77,7 +79,7 @@ class Space:
         self.randomize(x)
         if guess is not None:
             weight = min(max(_CLOSE / self.tol, 1.0), _GUESS_WEIGHT)
-            one_state = self.norm(x) / math.sqrt(self.operator._dimension)
+            one_state = self.norm(x) / math.sqrt(self.vectors.dimension)
             self.combine(weight * one_state / self.norm(guess), guess, 1, x)
 
     def add_rows(self, weights: NDArray, rows: NDArray, x: NDArray) -> float:
@@ -90,7 +92,7 @@ class Space:
         zeros = np.zeros(len(rows), np.result_type(self.dtype, float))
         for _ in range(3):
             parts = self._over_columns(subspace.overlaps, rows, x, zeros)
-            overlaps = self.operator._reduce(sum(parts))
+            overlaps = self.vectors.total(np.sum(parts, axis=0))
             norm = self.add_rows(-overlaps, rows, x)
             if np.linalg.norm(overlaps) <= norm:  # little has cancelled, so once was enough
                 break
@@ -101,10 +103,10 @@ class Space:
         self._over_columns(subspace.rotate, _vectors.reals(rows), np.ascontiguousarray(matrix))
 
     def _total(self, part: float) -> float:
-        total = self.operator._reduce(part)
+        total = self.vectors.total(part)
         if not math.isfinite(total):
             raise ValueError("H gives NaN or infinity; its entries must be finite")
         return total
 
-    def _over_columns(self, kernel: Any, rows: NDArray, *args: Any) -> list[Any]:
+    def _over_columns(self, kernel: Callable[..., T], rows: NDArray, *args: NDArray) -> list[T]:
         return parallel(kernel, rows.shape[1], rows, *args, grain=_vectors.GRAIN // (len(rows) + 1))

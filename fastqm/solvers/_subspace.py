@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm import _memory, _vectors
-from fastqm._operator import Operator
+from fastqm.core import _memory, _vectors
+from fastqm.core._operator import Operator
 
 _DEPENDENT = 1e-14  # squared lengths below this part of the largest are lost in a Gram matrix
 _NOTHING_NEW = 1e-26  # the squared length that projecting a unit vector out leaves by rounding
@@ -105,7 +105,7 @@ class Subspace:
 
     def _multiply(self, rows: NDArray) -> NDArray:
         self.matvecs += len(rows)
-        return self.operator._matmat(rows.T).T
+        return self.operator.matmat(rows.T).T
 
 
 def _lowest_pairs(matrix: NDArray, count: int) -> tuple[NDArray, NDArray]:

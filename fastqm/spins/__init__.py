@@ -1,1 +1,1 @@
-"""Spin lattices: the term algebra, operators and the standard models."""
+"""Spin operators and the standard models. An operator picks its basis here."""

@@ -1,22 +1,18 @@
 """The standard lattice models. Spin operators are S, never Pauli matrices."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastqm import _checks
-from fastqm.distributed._ranks import ranks_of
-from fastqm.spins._basis import Basis, lattice_size
-from fastqm.spins._operator import SpinOperator
-from fastqm.spins._terms import Terms, sx, sy, sz
-
-if TYPE_CHECKING:
-    from fastqm.sectors._sector import Sector
+from fastqm.core import _checks
+from fastqm.distributed._mpi import Comm, ranks_of
+from fastqm.sectors._sizes import lattice_size
+from fastqm.spins._operator import Space, SpinOperator
+from fastqm.terms._terms import Terms, sx, sy, sz
 
 Bonds: TypeAlias = Iterable[Sequence[float]] | None
-Space: TypeAlias = "Sector | Basis | str | None"
 
 
 def ising(
@@ -29,7 +25,7 @@ def ising(
     bonds: Bonds = None,
     sector: Space = None,
     dtype: DTypeLike = np.float64,
-    comm: Any = None,
+    comm: Comm = None,
 ) -> SpinOperator:
     """The transverse Ising model, H = j sum Sz_i Sz_k - (b/2) sum Sx_i.
 
@@ -52,7 +48,7 @@ def xy(
     bonds: Bonds = None,
     sector: Space = None,
     dtype: DTypeLike = np.float64,
-    comm: Any = None,
+    comm: Comm = None,
 ) -> SpinOperator:
     """The XY model, H = j sum (Sx_i Sx_k + Sy_i Sy_k) - (b/2) sum Sz_i. See `ising`."""
     return _model((1, 1, 0), sz, n, b, j, spin, periodic, bonds, sector, dtype, comm)
@@ -69,7 +65,7 @@ def heisenberg(
     bonds: Bonds = None,
     sector: Space = None,
     dtype: DTypeLike = np.float64,
-    comm: Any = None,
+    comm: Comm = None,
 ) -> SpinOperator:
     """The XXZ model, H = j sum (Sx_i Sx_k + Sy_i Sy_k + delta Sz_i Sz_k) - (b/2) sum Sz_i.
 
@@ -90,7 +86,7 @@ def _model(
     bonds: Bonds,
     sector: Space,
     dtype: DTypeLike,
-    comm: Any,
+    comm: Comm,
 ) -> SpinOperator:
     ranks_of(comm)  # from here on, an error on one rank ends the others
     n, _ = lattice_size(n, spin, sector is not None)
@@ -113,7 +109,7 @@ def _model(
     return SpinOperator(terms, n, spin=spin, sector=sector, dtype=dtype, comm=comm)
 
 
-def _bond(name: str, bond: Any, n: int) -> tuple[int, int, float]:
+def _bond(name: str, bond: object, n: int) -> tuple[int, int, float]:
     if not isinstance(bond, Sequence | np.ndarray) or len(bond) not in (2, 3):
         raise ValueError(f"{name} must be (i, k) or (i, k, weight), got {bond!r}")
     # Rows of a float array carry their sites as whole floats.

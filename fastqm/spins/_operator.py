@@ -4,22 +4,26 @@ import contextlib
 import copy
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import DTypeLike, NDArray
 
-from fastqm import _checks, _memory
-from fastqm._operator import Operator
-from fastqm._scaled import unit_for
-from fastqm.distributed._ranks import ranks_of
-from fastqm.spins import _strings
-from fastqm.spins._basis import Basis, Needs, Product, lattice_size
-from fastqm.spins._terms import Terms, as_terms
+from fastqm.bases._basis import Basis
+from fastqm.bases._product import Needs, Product
+from fastqm.core import _checks
+from fastqm.core._operator import Operator, Symbolic
+from fastqm.core._scaled import unit_for
+from fastqm.distributed._mpi import Comm, ranks_of
+from fastqm.sectors._sector import Sector
+from fastqm.sectors._sizes import lattice_size
+from fastqm.spins._choice import basis_for
+from fastqm.terms import _strings
+from fastqm.terms._terms import Terms, as_terms
 
-if TYPE_CHECKING:
-    from fastqm.sectors._sector import Sector
+Space: TypeAlias = Sector | Basis | str | None
+"""What the argument `sector` may be."""
 
 
 class SpinOperator(Operator):
@@ -39,7 +43,7 @@ class SpinOperator(Operator):
            [ 0. ,  0. ,  0. , -0.5]])
     """
 
-    _ways_to_shrink = "use a smaller symmetry sector, single precision or fewer sites"
+    ways_to_shrink = "use a smaller symmetry sector, single precision or fewer sites"
 
     def __init__(
         self,
@@ -47,55 +51,47 @@ class SpinOperator(Operator):
         n: int,
         *,
         spin: float = 0.5,
-        sector: "Sector | Basis | str | None" = None,
+        sector: Space = None,
         dtype: DTypeLike = np.float64,
-        comm: Any = None,
+        comm: Comm = None,
     ) -> None:
-        ranks = ranks_of(sector._ranks if comm is None and isinstance(sector, Basis) else comm)
+        ranks = ranks_of(comm)
         n, levels = lattice_size(n, spin, sector is not None)
         self.terms = as_terms("terms", terms)
-        self._strings = _strings.normal_form(self.terms, n, levels)
-        self.hermitian = all(value.imag == 0 for value in self._strings.values())
-        basis = _basis_for(sector, self._strings, n, levels)
-        basis._check(self._strings)
+        self.strings = _strings.normal_form(self.terms, n, levels)
+        """The terms in normal form."""
+        self.hermitian = all(value.imag == 0 for value in self.strings.values())
+        basis = basis_for(sector, self.strings, n, levels)
+        basis.require_closed(self.strings)
         real = _checks.precision(dtype)
-        if ranks.distributed:
-            from fastqm.distributed._split import split
+        if ranks or basis.vector_space.is_split:
+            identity = sorted(self.strings.items()), n, levels, basis.sector, real
+            (ranks or basis.vector_space).require_same("the operator", identity)
+        if ranks:
+            from fastqm.distributed._split import split  # here, so that others start sooner
 
-            identity = sorted(self._strings.items()), n, levels, basis.sector, real
-            ranks.require_same("the operator", identity)
             basis = split(basis, ranks)
-        self._adopt(basis, real)
-
-    def _adopt(self, basis: Basis, real: np.dtype) -> None:
-        self.basis, self._is_cheap = basis, basis.sector is None
-        is_real = self.basis._is_real and _strings.is_real(self._strings)
-        super().__init__(self.basis._size, real if is_real else real.char.upper())
-        self._ranks, self._offset = self.basis._ranks, self.basis.local.start
-        self._dimension, self._largest_part = self.basis.dimension, self.basis._largest_part
         # Kernels tabulate H in this unit, so that single precision holds couplings of any size.
-        self._largest_term = _strings.magnitude(self._strings, basis._levels)
+        self._largest_term = _strings.magnitude(self.strings, levels)
         self._unit = unit_for(self._largest_term, real)
-        self._products: dict[np.dtype, Product] = {}
-        self._conjugate: SpinOperator | None = None
-        self._known_needs: Needs | None = None
+        self._adopt(basis, real)
 
     def trace(self) -> complex:
         """The trace, a float if the operator is Hermitian."""
         if self.basis.sector is None:
-            levels, total = self.basis._levels, 0j
-            for string, value in self._strings.items():
+            levels, total = self.basis.levels, 0j
+            for string, value in self.strings.items():
                 if not any(q or p % 2 for _, q, p in string):
                     means = (_strings.row_elements(0, p, levels).mean() for _, _, p in string)
-                    total += value * math.prod(means) * self._dimension
+                    total += value * math.prod(means) * self.basis.dimension
         else:
-            self._ranks.require_whole("trace() in a sector")
+            self.vector_space.require_whole("trace() in a sector")
             total = self.to_sparse().trace()
         return float(total.real) if self.hermitian else complex(total)
 
     def to_sparse(self) -> scipy.sparse.csr_array:
-        self._ranks.require_whole("to_sparse()")
-        return self.basis._matrix(self._strings, self.dtype)
+        self.vector_space.require_whole("to_sparse()")
+        return self.basis.matrix(self.strings, self.dtype)
 
     def store(self, max_memory: int | str | None = None) -> int:
         """Keep up to `max_memory` of a sector's matrix for later products; return the bytes kept.
@@ -103,97 +99,92 @@ class SpinOperator(Operator):
         Left alone, an operator that is applied repeatedly takes up to a quarter of the free memory.
         `store(0)` keeps it matrix-free. The full space never stores: its kernel is faster without.
         """
-        budget = self._ranks.budget(max_memory) * (9 if max_memory is None else 10) // 10
-        return 0 if self.basis.sector is None else self._in_sector().store(budget)
+        budget = self.vector_space.budget(max_memory)
+        if max_memory is None:
+            budget = budget * 9 // 10
+        return 0 if self.basis.sector is None else self._product_for(self.dtype).store(budget)
 
-    def __repr__(self) -> str:
-        return f"<SpinOperator, {self.dtype}, in {self.basis}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_products": {}, "_conjugate": None}
-
-    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
-        return self._product_for(x.dtype)(x, y, a * self._unit, float(c), shift / self._unit)
-
-    def _magnitude(self) -> float:
-        return self._largest_term
-
-    def _product_for(self, dtype: np.dtype) -> Product:
-        if self.basis.sector is not None:
-            dtype = self.dtype  # one table, and one stored matrix, serve all vectors
-        if dtype not in self._products:
-            if not self._distributed:  # there, only all ranks together may refuse
-                _memory.require(self._needs().tables, "tabulating H", self._ways_to_shrink)
-            strings = _strings.divided(self._strings, self._unit)
-            self._products[dtype] = self.basis._product(strings, dtype)
-        return self._products[dtype]
-
-    def _in_sector(self) -> Any:
-        return self._product_for(self.dtype)
-
-    def _adjoint(self) -> "SpinOperator":
-        if self.hermitian:
-            return self
-        if self._conjugate is None:
-            self._conjugate = self._like(self.terms.adjoint(), self.basis)
-        return self._conjugate
-
-    def _like(self, terms: Terms, sector: "Sector | Basis | str | None") -> "SpinOperator":
+    def like(self, terms: Terms, sector: Space) -> "SpinOperator":
+        """Other terms on the same sites, in the same precision and on the same processes."""
         n, spin = self.basis.n, self.basis.spin
-        comm = self._ranks if self._distributed else None
-        return SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype, comm=comm)
+        other = SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype)
+        basis = self.basis.spread_alike(other.basis)
+        return other if basis is other.basis else other.within(basis)
 
-    def _within(self, basis: Basis) -> "SpinOperator":
+    def within(self, basis: Basis) -> "SpinOperator":
         """This operator in a basis whose symmetries it is known to have."""
         other = copy.copy(self)
         other._adopt(basis, _checks.precision(self.dtype))
         return other
 
-    def _needs(self) -> Needs:
-        if self._known_needs is None:
-            self._known_needs = self.basis._needs(self._strings, self.dtype)
-        return self._known_needs
+    def beside(self, symbolic: Symbolic) -> "SpinOperator | None":
+        return self.like(symbolic, self.basis) if isinstance(symbolic, Terms) else None
 
-    def _workspace(self) -> int:
-        unbuilt = 0 if self._products or self._distributed else self._needs().tables
-        return self.basis._workspace() + unbuilt
+    def entry_size(self) -> float:
+        return self._largest_term
 
-    def _held(self) -> int:
-        if self._distributed:
+    def workspace_bytes(self) -> int:
+        return self.basis.workspace_bytes() + (0 if self._products else self._needs().tables)
+
+    def held_bytes(self) -> int:
+        if self.vector_space.is_split:  # the processes differ in it, and must plan alike
             return 0
-        stored = sum(getattr(product, "stored_bytes", 0) for product in self._products.values())
-        return self.basis._held() + stored + (self._needs().tables if self._products else 0)
+        stored = sum(product.stored_bytes for product in self._products.values())
+        return self.basis.held_bytes() + stored + (self._needs().tables if self._products else 0)
 
-    def _storable(self) -> int:
-        if self.basis.sector is None:
-            return 0
-        return self._in_sector().storable() if self._distributed else self._needs().storable
-
-    def _sparse_bytes(self) -> int:
-        """The peak of `to_sparse`, which a dense solve starts with."""
+    def sparse_bytes(self) -> int:
         return self._needs().sparse
 
+    def storable_bytes(self) -> int:
+        return self._needs().storable
+
     @contextlib.contextmanager
-    def _storing(self, size: int) -> Iterator[None]:
+    def storing(self, size: int) -> Iterator[None]:
+        # The solver has checked `workspace_bytes` against its own limit, which may exceed what
+        # seems free. Building now also keeps the temporaries from coinciding with its vectors.
         if self.basis.sector is None:
             yield
             return
-        # The solver has checked `_workspace` against its own limit, which may exceed what seems
-        # free. Building now also keeps the temporaries from coinciding with its vectors.
-        self.basis._build()
-        if self.dtype not in self._products:
-            self._products[self.dtype] = self.basis._product(self._strings, self.dtype)
-        with self._in_sector().storing(size):
+        self.basis.build()
+        with self._product_for(self.dtype, has_room=True).storing(size):
             yield
 
+    def __repr__(self) -> str:
+        return f"<SpinOperator, {self.dtype}, in {self.basis}>"
 
-def _basis_for(sector: Any, strings: _strings.Strings, n: int, levels: int) -> Basis:
-    if sector is None:
-        return Basis(n, levels)
-    if isinstance(sector, Basis):
-        if (sector.n, sector._levels) != (n, levels):
-            raise ValueError(f"sector is {sector}, which does not have this n and spin")
-        return sector
-    from fastqm.sectors._choice import sector_basis
+    def __getstate__(self) -> dict[str, object]:
+        return {**super().__getstate__(), "_products": {}, "_conjugate": None}
 
-    return sector_basis(sector, strings, n, levels)
+    def _adopt(self, basis: Basis, real: np.dtype) -> None:
+        is_real = basis.is_real and _strings.is_real(self.strings)
+        super().__init__(basis.vector_space.size, real if is_real else real.char.upper())
+        self.basis, self.vector_space = basis, basis.vector_space
+        self.products_are_cheap = basis.sector is None
+        self._products: dict[np.dtype, Product] = {}
+        self._conjugate: SpinOperator | None = None
+        self._known_needs: Needs | None = None
+
+    def _apply(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        return self._product_for(x.dtype)(x, y, a * self._unit, float(c), shift / self._unit)
+
+    def _product_for(self, dtype: np.dtype, has_room: bool = False) -> Product:
+        if self.basis.sector is not None:
+            dtype = self.dtype  # one table, and one stored matrix, serve all vectors
+        if dtype not in self._products:
+            if not has_room:
+                self.vector_space.require(self._needs().tables, "tabulating H", self.ways_to_shrink)
+            strings = _strings.divided(self.strings, self._unit)
+            self._products[dtype] = self.basis.product(strings, dtype)
+        return self._products[dtype]
+
+    def _needs(self) -> Needs:
+        if self._known_needs is None:
+            self._known_needs = self.basis.needs(self.strings, self.dtype)
+        return self._known_needs
+
+    def _adjoint(self) -> "SpinOperator":
+        if self.hermitian:
+            return self
+        if self._conjugate is None:
+            self._conjugate = self.like(self.terms.adjoint(), self.basis)
+        return self._conjugate

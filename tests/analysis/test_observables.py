@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import fastqm as fq
 from dense_spins import local_matrices, matrix, random_products, random_vector, terms
-from fastqm.analysis import _density
+from fastqm.core import _density
 
 SPACES = [
     (0.5, 7, None),

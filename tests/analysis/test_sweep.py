@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import fastqm as fq
 from dense_spins import ising_ring_energy
-from fastqm.sectors import _basis
+from fastqm.bases import _index
 
 
 def test_the_ising_transition():
@@ -42,8 +42,8 @@ def test_the_basis_is_built_once_and_points_start_from_the_last(monkeypatch):
 
     fields, built = np.linspace(1.5, 1.52, 4), []
     cold = sum(fq.eigensolve(model(b)).matvecs for b in fields)
-    build = _basis._index.build_index
-    monkeypatch.setattr(_basis._index, "build_index", lambda *a: built.append(a) or build(*a))
+    build = _index.build_index
+    monkeypatch.setattr(_index, "build_index", lambda *a: built.append(a) or build(*a))
     assert fq.sweep(model, fields, gap=False).matvecs < cold
     assert len(built) == 1
 

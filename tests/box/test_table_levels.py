@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from fastqm import _memory
 from fastqm.box import _table
 from fastqm.box._table_levels import table_levels
+from fastqm.core import _memory
 
 GAAS = 0.067 / 0.0761996  # the electron's mass there, for nm and eV
 WELL = [-10, -5.01, -5, 5, 5.01, 10], [0.3, 0.3, 0, 0, 0.3, 0.3]

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from fastqm import _memory
 from fastqm.bench import _machine, _run
 from fastqm.bench._case import Case, Rival
 from fastqm.cli import main
+from fastqm.core import _memory
 
 
 def test_a_run_reports_machine_results_and_capacity(tmp_path, capsys):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastqm as fq
-from fastqm._tables import MAX_BYTES
 from fastqm.cli import main
+from fastqm.core._tables import MAX_BYTES
 
 BONDS = [(0, 1, 1), (1, 2, 0.5), (2, 3, -1.25), (3, 0, 2), (0, 2, 1)]
 PLAIN = "0 1 1\n1 2 0.5\n2 3 -1.25\n3 0 2\n0 2 1\n"

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import fastqm as fq
-from fastqm.solvers import _matrices
+from fastqm.core import _matrices
 
 
 def stencil():
@@ -34,14 +34,14 @@ def test_packing_leaves_the_product_alone(monkeypatch, build, dtype):
     x, y = np.random.default_rng(1).normal(size=(2, matrix.shape[0] * 2)).view(dtype)
     x, y = x[: matrix.shape[0]], y[: matrix.shape[0]]
     expected = 2 * (matrix @ x - 0.3 * x) - y
-    with operator._storing(operator._storable() - 1):
+    with operator.storing(operator.storable_bytes() - 1):
         assert operator._packed is None
-    with operator._storing(operator._storable()):
+    with operator.storing(operator.storable_bytes()):
         assert 0 < operator._packed.usable.mean() < 1
-        overlap = operator._apply(x, y, 2, -1, 0.3)
+        overlap = operator.apply_fused(x, y, 2, -1, 0.3)
         assert_allclose(y, expected, atol=1e-11)
         y[:] = np.nan
-        operator._apply(x, y, 1, 0, 0)
+        operator.apply_fused(x, y, 1, 0, 0)
     assert_allclose(y, matrix @ x, atol=1e-11)
     assert overlap == pytest.approx(np.vdot(x, expected).real)
     assert operator._packed is None

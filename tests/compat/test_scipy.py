@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastqm as fq
 from fastqm.compat import eigsh, expm_multiply
-from fastqm.solvers import _plan
+from fastqm.solvers import _lanczos
 
 KINDS = [sp.csr_array, sp.coo_matrix, lambda A: A.toarray(), sla.aslinearoperator]
 
@@ -87,7 +87,7 @@ def test_eigsh_degenerate_and_zero_levels(theirs, H, which, k):
 @pytest.mark.parametrize("gap", [0, 1e-11, 1e-8, 1e-5, 1e-2, 1])
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_shortcut_through_the_second_pass(theirs, monkeypatch, gap, dtype):
-    monkeypatch.setattr(_plan, "_ARCHIVE", np.inf)
+    monkeypatch.setattr(_lanczos, "_ARCHIVE", np.inf)
     matrix, calls = hermitian(300, dtype).toarray(), []
     energies, modes = np.linalg.eigh(matrix)
     energies[0] = energies[1] - gap
@@ -97,7 +97,7 @@ def test_the_shortcut_through_the_second_pass(theirs, monkeypatch, gap, dtype):
     assert levels[0] == pytest.approx(energies[0], abs=1e-13)
     check_states(matrix, levels, states, 1e-13)
     if gap == 1:
-        monkeypatch.setattr(_plan, "_SHORTCUT_BYTES", 0)
+        monkeypatch.setattr(_lanczos, "_SHORTCUT_BYTES", 0)
         assert len(calls) < 0.9 * fq.eigensolve(matrix, tol=1.1e-14).matvecs
 
 

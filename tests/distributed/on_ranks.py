@@ -11,11 +11,10 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastqm as fq
-from fastqm import _files, _memory
+from fastqm.core import _files, _memory
 from fastqm.distributed import _mpi, _node, _sizes, _slabs
 from fastqm.distributed._forecast import Forecast
-from fastqm.distributed._mpi import Communicator
-from fastqm.distributed._ranks import ALONE, ranks_of
+from fastqm.distributed._mpi import Communicator, ranks_of
 from fastqm.solvers._search import Search
 from fastqm_kernels.cpus import granted
 
@@ -58,8 +57,12 @@ def same_product(whole, split, dtype):
     tolerance = 1e-12 if np.finfo(dtype).bits == 64 else 1e-5
     for c in (0.0, -0.5):
         out, part = (y if c else y * np.nan).copy(), (y if c else y * np.nan)[local].copy()
-        expected = whole._apply(x, out, 0.7, c, 0.2)
-        close(split._reduce(split._apply(x[local], part, 0.7, c, 0.2)), expected, tolerance)
+        expected = whole.apply_fused(x, out, 0.7, c, 0.2)
+        close(
+            split.vector_space.total(split.apply_fused(x[local], part, 0.7, c, 0.2)),
+            expected,
+            tolerance,
+        )
         close(part, out[local], tolerance)
 
 
@@ -104,7 +107,7 @@ def check_sectors(patch):
         assert sizes.max() < whole.shape[0] or whole.shape[0] < 10
         split.store(0)
         same_product(whole, split, whole.dtype)
-        everything = ranks.most(split.store())
+        everything = split.vector_space.most(split.store())
         same_product(whole, split, complex)
         assert split.store(everything // 2) <= everything // 2
         same_product(whole, split, whole.dtype)
@@ -146,7 +149,7 @@ def check_observables(patch):
         both(fq.heisenberg, 18, sector=S(sz=1, momentum=1)),
     ]:
         psi = noise(whole.shape[0], complex)
-        psi.imag[: split.basis._starts[1]] = 0
+        psi.imag[: ranks.every(split.shape[0])[0]] = 0
         part = psi[split.basis.local]
         part = part.real if comm.rank == 0 else part  # the ranks must settle on one dtype
         for observable in (fq.magnetization, fq.correlations):
@@ -249,8 +252,8 @@ def check_traffic(patch):
         split @ np.ones(split.shape[0])
         sent.clear()
         split @ np.ones(split.shape[0])
-        expected = Forecast(whole, comm.size, ALONE).exchanged
-        assert ranks.sum(sum(sent)) == pytest.approx(expected, rel=margin)
+        expected = Forecast(whole.strings, whole.basis, whole.dtype, comm.size, None).exchanged
+        assert ranks.every(sum(sent)).sum() == pytest.approx(expected, rel=margin)
         assert max(sent) <= 8 * limit
 
 
@@ -267,7 +270,7 @@ def check_checkpoints(patch):
         with patch.context() as inner, pytest.raises(KeyboardInterrupt):
             inner.setattr(Search, "advance", pressing)
             fq.eigensolve(H, checkpoint=path)
-        ranks.sum(0)
+        ranks.every(0)
 
     for step in (5, whole.matvecs - 9):
         interrupt(step)
@@ -303,6 +306,6 @@ def check_checkpoints(patch):
 for name in sys.argv[1:]:
     with pytest.MonkeyPatch.context() as monkeypatch:
         globals()[f"check_{name}"](monkeypatch)
-    ranks.sum(0)
+    ranks.every(0)
     if comm.rank == 0:
         print(name, flush=True)

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 import fastqm as fq
+from fastqm.core._matrices import as_operator
 from fastqm.evolution import _static
 from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._chebyshev import Chebyshev
-from fastqm.solvers._matrices import as_operator
 
 
 @pytest.fixture(params=["series", "chosen"])

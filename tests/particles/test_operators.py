@@ -43,7 +43,7 @@ def test_fused_product(H, c):
     x, y = np.random.default_rng(1).normal(size=(2, H.shape[0], 2)) @ [1, 1j]
     expected = 1.5 * (H.to_dense() @ x - 2 * x) + c * y
     out = y if c else np.full_like(y, np.nan)
-    assert H._apply(x, out, 1.5, c, 2.0) == pytest.approx(np.vdot(x, expected).real)
+    assert H.apply_fused(x, out, 1.5, c, 2.0) == pytest.approx(np.vdot(x, expected).real)
     np.testing.assert_allclose(out, expected, atol=1e-11)
 
 
@@ -55,7 +55,7 @@ def test_scipy_eigsh(H):
 @pytest.mark.parametrize("energy", [-50.0, 3.0, 1e4])
 def test_preconditioner_is_positive(H, energy):
     size = H.shape[0]
-    matrix = H._preconditioner()(np.eye(size, dtype=H.dtype), np.full(size, energy))
+    matrix = H.approximate_inverse()(np.eye(size, dtype=H.dtype), np.full(size, energy))
     np.testing.assert_allclose(matrix, matrix.conj().T, atol=1e-13)
     assert np.linalg.eigvalsh(matrix)[0] > 0
 

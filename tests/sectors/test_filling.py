@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastqm as fq
-from fastqm.sectors._filling import FillingProduct
-from fastqm.spins._pauli import as_masks
+from fastqm.bases._filling import FillingProduct
+from fastqm.terms._pauli import as_masks
 
 
 def random_terms(rng, n):
@@ -24,7 +24,7 @@ def random_terms(rng, n):
 def test_against_the_sparse_matrix(n, down):
     rng = np.random.default_rng(n + down)
     H = fq.SpinOperator(random_terms(rng, n), n, sector=fq.Sector(sz=n / 2 - down))
-    product, matrix = FillingProduct(as_masks(H._strings, n), n, down), H.to_sparse()
+    product, matrix = FillingProduct(as_masks(H.strings, n), n, down), H.to_sparse()
     for dtype, tol in ((float, 1e-11), (complex, 1e-11), (np.float32, 1e-3)):
         x, y = rng.normal(size=(2, H.shape[0], 2)) @ [1, 1j if dtype is complex else 0]
         x, y = x.astype(dtype), y.astype(dtype)

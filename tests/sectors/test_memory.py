@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import fastqm as fq
-from fastqm import _memory
+from fastqm.bases._ranking import ranking
 from fastqm.cli import main
-from fastqm.sectors._ranking import ranking
+from fastqm.core import _memory
 
 MiB = 1 << 20
 UNCOUNTED = MiB // 2  # Python's objects and the kernels' scratch
@@ -59,19 +59,19 @@ def test_the_first_product_keeps_to_its_workspace(model):
     x, y = np.ones((2, H.shape[0]))
     H.apply(x, y)  # compile
     H = model()
-    planned = H._workspace()
+    planned = H.workspace_bytes()
     measured = peak(lambda: H.apply(x, y))
     assert measured <= planned + UNCOUNTED
     assert planned <= 3 * measured + 2 * MiB
-    assert H._workspace() < MiB // 8
-    assert H._held() <= planned
+    assert H.workspace_bytes() < MiB // 8
+    assert H.held_bytes() <= planned
 
 
 @pytest.mark.parametrize("sector", [None, fq.Sector(sz=0), fq.Sector(sz=1, momentum=1)], ids=repr)
 def test_to_sparse_keeps_to_its_estimate(sector):
     H = fq.heisenberg(13 + (sector is not None), sector=sector)
     H.to_sparse()
-    assert peak(H.to_sparse) <= H._sparse_bytes() + H._needs().tables + UNCOUNTED
+    assert peak(H.to_sparse) <= H.sparse_bytes() + H._needs().tables + UNCOUNTED
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastqm as fq
-from fastqm.sectors import _spectrum
+from fastqm.analysis import _spectrum
 
 
 def ring(n, term, **options):

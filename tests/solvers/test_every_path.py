@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator
 
 import fastqm as fq
+from fastqm.core._matrices import as_operator
 from fastqm.solvers import _dense, _methods
-from fastqm.solvers._matrices import as_operator
 from fastqm.solvers._problem import Problem
 
 
@@ -183,3 +183,9 @@ def test_batches_as_newer_scipy_passes_them():
     H, rows = fq.ising(4, 1), np.random.default_rng(0).normal(size=(2, 3, 16))
     assert_allclose(H._matvec(rows), rows @ H.to_dense(), atol=1e-14)
     assert_allclose(H._matmat(rows.mT), H.to_dense() @ rows.mT, atol=1e-14)
+
+
+def test_a_fine_grid_stops_at_its_rounding_floor():
+    result = fq.eigensolve(fq.particle(fq.Box(20010, 2, centered=True), lambda x: x * x))
+    assert result.matvecs < 150
+    assert result.energies[0] == pytest.approx(1.3600, abs=1e-3)

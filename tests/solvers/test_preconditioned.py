@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.fft
 
-from fastqm._operator import Operator
-from fastqm.solvers._kinetic import kinetic_preconditioner
+from fastqm.box._kinetic import kinetic_preconditioner
+from fastqm.core._operator import Operator
 from fastqm.solvers._preconditioned import lowest_levels, vectors_needed
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastqm as fq
 from dense_spins import matrix, random_products, random_vector, terms
-from fastqm.spins import _tiling
+from fastqm.bases import _tiling
 
 SIZES = [(0.5, n) for n in (1, 2, 5, 6, 7, 10)] + [
     (1, 1),
@@ -58,7 +58,7 @@ def test_tiled_and_threaded_passes(n, small_tiles, dtype, monkeypatch):
     operator = fq.SpinOperator(terms(products), n, dtype=dtype)
     x, y = random_vector(rng, 2**n, dtype), random_vector(rng, 2**n, dtype)
     expected = 0.5 * (sum(c * apply_product(f, x, n) for c, f in products) - 3 * x) - 2 * y
-    overlap = operator._apply(x, y, 0.5, -2, 3)
+    overlap = operator.apply_fused(x, y, 0.5, -2, 3)
     assert len(operator._products[x.dtype]._sweeps) > 1
     assert np.linalg.norm(y - expected) < 100 * np.finfo(dtype).eps
     assert overlap == pytest.approx(np.vdot(x, expected).real, abs=100 * float(np.finfo(dtype).eps))

@@ -8,10 +8,10 @@ import scipy.sparse.linalg
 from numpy.typing import NDArray
 
 import fastqm as fq
-from fastqm import _memory
 from fastqm.bench import _quspin
 from fastqm.bench._case import Case, Job, Rival
 from fastqm.bench._limits import stream_pass
+from fastqm.core import _memory
 from fastqm.solvers._recurrence import Recurrence
 from fastqm.solvers._space import Space
 

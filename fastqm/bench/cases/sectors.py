@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import fastqm as fq
+from fastqm.bases._ranking import ranking
 from fastqm.bench import _quspin
 from fastqm.bench._case import Case, Job, Rival
-from fastqm.sectors._ranking import ranking
 
 
 def _ground_state(

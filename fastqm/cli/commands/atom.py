@@ -36,8 +36,8 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import _checks, _files
     from fastqm.atoms import Atom, atom
+    from fastqm.core import _checks, _files
 
     chosen = Atom(*args.constants, name=args.name) if args.constants else atom(args.name)
     reach = 100.0 if args.max_field is None else _checks.positive("--max-field", args.max_field)
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_tables(name: str, levels: Any, magic: list[tuple], reach: float) -> None:
-    from fastqm import _text
+    from fastqm.core import _text
 
     rows = zip(levels.labels, levels.energies, levels.slopes.round(6) + 0.0, strict=True)
     print(f"{name} at {levels.fields:g} G")

@@ -19,9 +19,9 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import _files, _progress, _text
     from fastqm.bench import _machine, _run
-    from fastqm.bench._case import all_cases
+    from fastqm.bench._catalogue import all_cases
+    from fastqm.core import _files, _progress, _text
 
     output = args.output and _files.writable("--output", args.output, (".json",))
     cases = {f"{topic}: {case.name}": case for topic, each in all_cases().items() for case in each}

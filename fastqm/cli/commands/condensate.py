@@ -40,8 +40,8 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import _checks, _files, _text
     from fastqm.box import Box, condensate, trap
+    from fastqm.core import _checks, _files, _text
 
     out = None if args.output is None else _files.writable("--output", args.output, (".npz",))
     picture = _figure.target(args.plot)

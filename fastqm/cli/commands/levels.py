@@ -58,8 +58,9 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from fastqm import _checks, _files, _text, plot
+    from fastqm import plot
     from fastqm.box._table_levels import table_levels
+    from fastqm.core import _checks, _files, _text
 
     out = None if args.output is None else _files.writable("--output", args.output, (".npz",))
     picture = _figure.target(args.plot, args.file)
@@ -98,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _read(file: str, decimal_comma: bool) -> tuple[list[float], list[float]]:
     """x, ascending, and V."""
-    from fastqm._tables import read_table, reject
+    from fastqm.core._tables import read_table, reject
 
     rows = read_table(file, (2,), names=_COLUMN_NAMES, decimal_comma=decimal_comma)
     rows.sort(key=lambda row: row.values[0])
@@ -118,7 +119,7 @@ def _mass_scale(units: list[str] | None) -> float:
         return 1.0
     from scipy import constants
 
-    from fastqm import _checks
+    from fastqm.core import _checks
 
     sizes = []
     groups: dict[str, Any] = {"X": _LENGTHS, "V": _ENERGIES, "MASS": _MASSES}

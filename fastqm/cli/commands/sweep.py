@@ -25,8 +25,8 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     import numpy as np
 
-    from fastqm import _checks, _files
     from fastqm.analysis._sweep import MOST_FIELDS, sweep
+    from fastqm.core import _checks, _files
 
     output = args.output and _files.writable("--output", args.output, (".csv", ".json"))
     picture = _figure.target(args.plot)
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         symmetries=args.sector != "none",
         **_lattice.solver_options(args),
     )
-    print(_files.to_json(result._record()) if args.json else result, flush=True)
+    print(_files.to_json(result.record()) if args.json else result, flush=True)
     if output:
         result.save(output)
     if picture:
