@@ -27,7 +27,7 @@ def ground_sector(strings: Strings, n: int, levels: int) -> Sector | None:
     """None if nothing can be proved."""
     if any(value.imag for value in strings.values()):
         return None
-    most, rotated = n * (levels - 1), _marshall_sites(strings)
+    most, rotated = n * (levels - 1), marshall_sites(strings)
     sz = _total_sz(strings, n, most, rotated is not None)
     if sz is not None and 2 * abs(sz) == most:
         rotated = 0  # a single state
@@ -88,7 +88,7 @@ def _total_sz(strings: Strings, n: int, most: int, marshall: bool) -> float | No
     return None
 
 
-def _marshall_sites(strings: Strings) -> int | None:
+def marshall_sites(strings: Strings) -> int | None:
     """A set of sites, as a mask, whose rotation leaves no positive off-diagonal element."""
     moving = {string: value for string, value in strings.items() if any(q for _, q, _ in string)}
     if any(len(string) > _LONGEST or any(p for _, _, p in string) for string in moving):
