@@ -104,6 +104,12 @@ class Basis:
         tables = 0 if self.levels == 2 else ladder_bytes(strings, self.n, self.levels)
         return Needs(tables, 0, full_matrix_bytes(strings, self.n, self.levels, dtype))
 
+    def product_seconds(self, strings: Strings, needs: Needs, stored: int) -> float:
+        """A rough guess at the time of a product on one core, with so many bytes stored."""
+        return (
+            (1e-10 if self.levels == 2 else 3e-10) * len(strings) * self.vector_space.largest_part
+        )
+
     def product(self, strings: Strings, dtype: np.dtype) -> Product:
         """The operator, ready to multiply vectors of this dtype; in a sector, of any dtype."""
         if self.levels == 2:

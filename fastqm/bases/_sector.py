@@ -63,6 +63,13 @@ class SectorBasis(Basis):
             return Needs(filling_bytes(as_masks(strings, self.n), self.n), 0, needs.sparse)
         return needs
 
+    def product_seconds(self, strings: Strings, needs: Needs, stored: int) -> float:
+        if not needs.storable:  # the kernel for fixed Sz, which is like that of the full space
+            return 3 * super().product_seconds(strings, needs, stored)
+        elements = needs.storable / 16  # about half of those that there could be
+        made = max(1 - 2 * stored / needs.storable, 0)
+        return 1e-9 * elements * (2 + made * (6 + self.symmetry.order / 25))
+
     def product(self, strings: Strings, dtype: np.dtype) -> Product:
         if suits_filling(strings, self.symmetry):
             return FillingProduct(as_masks(strings, self.n), self.n, self.symmetry.charge)

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -29,6 +29,15 @@ space. A poor M costs time, never accuracy.
 
 Twin = tuple["Operator", Callable[[NDArray], NDArray]]
 """An operator in another basis, and the orthogonal map of rows back from that basis."""
+
+
+class FittedStart(NamedTuple):
+    """A state that is close to the ground state, and sure to hold a large part of it."""
+
+    fill: Callable[[NDArray], None]
+    """Writes this process's part of it into a vector, with entries of at most about 1."""
+    is_isolated: bool
+    """Whether no other level that it overlaps can lie so close to the lowest as to pass for it."""
 
 
 class Symbolic:
@@ -129,6 +138,14 @@ class Operator(LinearOperator):
     def in_cheaper_basis(self) -> Twin | None:
         """This operator in a basis in which its products are cheaper, if there is one."""
         return None
+
+    def fitted_start(self) -> FittedStart | None:
+        """A better start than noise for the lowest level, if one is known and repays its cost."""
+        return None
+
+    def product_seconds(self, stored: int) -> float:
+        """A rough guess at the time of a product on one core, with so many bytes stored."""
+        return 2e-8 * self.vector_space.largest_part
 
     def product_rounding(self) -> float:
         """The relative rounding error of the numbers that products are computed in."""

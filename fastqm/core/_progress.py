@@ -11,6 +11,7 @@ class Bar:
     """What fastqm uses of a tqdm bar. This class itself is a bar that is switched off."""
 
     n = 0
+    total: float | None = None
 
     def __enter__(self) -> Self:
         return self

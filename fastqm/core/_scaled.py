@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from fastqm.core import _vectors
-from fastqm.core._operator import Operator, Preconditioner, Twin
+from fastqm.core._operator import FittedStart, Operator, Preconditioner, Twin
 
 _MODERATE = {4: 20, 8: 100}  # binary exponents whose cubes are safe, by the bytes of a real number
 
@@ -62,6 +62,9 @@ class Scaled(Operator):
 
     def storing(self, size: int) -> AbstractContextManager[None]:
         return self._operator.storing(size)
+
+    def fitted_start(self) -> FittedStart | None:
+        return self._operator.fitted_start() if self._factor > 0 else None
 
     def product_rounding(self) -> float:
         return self._operator.product_rounding()

@@ -40,6 +40,10 @@ class VectorSpace:
         """Room for so many vectors, one in each row."""
         return _memory.empty((count, self.size), dtype)
 
+    def exchange(self, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the contents of (y, x). The first may be read at random, as x could be."""
+        return y, x
+
     def vector(self, name: str, value: object, *, finite: bool = True) -> NDArray:
         """The user's argument as a vector, checked, in a dtype that all its parts share."""
         return _checks.vector(name, value, self.size, finite=finite)

@@ -32,8 +32,10 @@ class Checkpoint:
         self._archive = vectors.archive(path, _FORMAT, _VERSION)
         self.settings = (
             f"dimension {vectors.dimension}, {space.dtype}, k={search.k}, "
-            f"vectors={len(search.states) > 0}, tol={space.tol!r}, seed={space.seed}"
+            f"vectors={len(search.states) > 0}, tol={space.goal.tol!r}, seed={space.seed}"
         )
+        if space.goal.energy_tol < np.inf:
+            self.settings += f", energy_tol={space.goal.energy_tol!r}"
         if vectors.division:
             self.settings += f",{vectors.division}"
         # How H acts on a random vector identifies it, whatever kind of object it is.
@@ -105,6 +107,8 @@ class Checkpoint:
             "sketch": self.sketch,
             "counters": [space.matvecs, space.draws, search.attempts, search.done],
             "scale": space.scale,
+            "isolated": search.is_isolated,
+            "gap": search.gap,
             "alphas": search.recurrence.alphas,
             "betas": search.recurrence.betas,
             "weights": search.weights,
@@ -144,6 +148,8 @@ class Checkpoint:
             (factor * archive[name]).tolist()
             for name in ("alphas", "betas", "energies", "residuals")
         )
+        search.is_isolated = bool(archive.get("isolated", False))
+        search.gap = factor * float(archive.get("gap", 0.0))
         search.weights = archive["weights"]
         for name, vector in self._saved_vectors().items():
             read_into(archive, name, vector)

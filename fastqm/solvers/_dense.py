@@ -36,6 +36,9 @@ class Dense(Method):
             return True  # asking how much is free would take longer than solving
         return super().fits()
 
+    def seconds(self) -> float:
+        return 1e-10 * self.problem.dimension**2 * (self.problem.dimension + 2 * self.problem.k)
+
     def needs_moderate_numbers(self) -> bool:
         # The matrix is rescaled later, but single precision may not hold the entries at all.
         return self.problem.operator.dtype.char in "fF"

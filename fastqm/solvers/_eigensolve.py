@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm.core import _checks, _files
+from fastqm.core._disk import scratch_folder
 from fastqm.core._matrices import Matrix, as_operator, require_hermitian
 from fastqm.core._operator import Operator
 from fastqm.core._scaled import scaled, unit_for
+from fastqm.solvers._goal import checked_goal
 from fastqm.solvers._methods import choose
 from fastqm.solvers._problem import Problem
 from fastqm.solvers._result import EigenResult, checked
@@ -26,6 +28,8 @@ def eigensolve(
     progress: bool | None = None,
     start: ArrayLike | None = None,
     max_matvecs: int | None = None,
+    energy_tol: float | None = None,
+    scratch: _files.PathLike | None = None,
 ) -> EigenResult:
     """Solve H psi = E psi for the k lowest levels, counted with their multiplicity.
 
@@ -41,6 +45,9 @@ def eigensolve(
     start: a guess at the lowest state, such as the solution for a nearby parameter. The dense
         and preconditioned methods have no use for it.
     max_matvecs: give up after about so many products, with a `ConvergenceError`.
+    energy_tol: stop once each energy is this accurate, relative to itself, and report the errors
+        as `energy_errors`. If `tol` is given too, both must be met.
+    scratch: a folder for the vectors that do not fit in memory, which then needs to hold only one.
 
     >>> import fastqm as fq
     >>> fq.eigensolve(fq.heisenberg(12), k=4).energies.round(6)
@@ -49,14 +56,18 @@ def eigensolve(
     operator = as_operator("H", H)
     space = operator.vector_space
     problem = Problem(operator, _checks.integer("k", k, 1, space.dimension), bool(vectors))
-    problem.tol, problem.seed = _tolerance(tol, operator), _checks.integer("seed", seed, 0)
+    problem.goal = checked_goal(operator, tol, energy_tol)
+    problem.seed = _checks.integer("seed", seed, 0)
     problem.max_memory, problem.progress = max_memory, progress
     limit = 20_000 * problem.k if max_matvecs is None else max_matvecs
     problem.max_matvecs = _checks.integer("max_matvecs", limit, 1)
+    if scratch is not None:
+        space.require_whole("scratch")
+        problem.scratch = scratch_folder("scratch", scratch)
     with space.together():
         if checkpoint is not None:
             problem.checkpoint = _files.writable("checkpoint", checkpoint)
-    settings = problem.k, problem.vectors, problem.tol, problem.seed, problem.max_matvecs
+    settings = problem.k, problem.vectors, problem.goal, problem.seed, problem.max_matvecs
     given = [argument is not None for argument in (checkpoint, start, max_memory)]
     space.require_same("the arguments of eigensolve", (*settings, *given))
 
@@ -71,15 +82,6 @@ def eigensolve(
         problem.unit = unit_for(operator.entry_size(), operator.dtype)
         problem.operator = scaled(operator, 1 / problem.unit)
     return checked(method, method.run())
-
-
-def _tolerance(tol: float | None, operator: Operator) -> float:
-    rounding = operator.product_rounding()
-    if tol is None:
-        return 1e-10 if rounding < 1e-10 else 1e-5
-    if not 0 <= (tol := _checks.real("tol", tol)) < 1:
-        raise ValueError(f"tol must be at least 0 and below 1, got {tol}")
-    return max(tol, 20 * rounding)
 
 
 def _guess(start: NDArray, operator: Operator) -> NDArray:
@@ -100,4 +102,6 @@ def _way_out(problem: Problem) -> str:
         ways.insert(0, "ask for fewer levels")
     elif problem.vectors:
         ways.insert(0, "ask for the energy alone")
+    if problem.scratch is None and not problem.operator.vector_space.is_split:
+        ways.append("name a scratch folder (--scratch), so that memory holds only one vector")
     return ", or ".join(ways)

@@ -2,11 +2,12 @@
 
 from fastqm.solvers._dense import Dense
 from fastqm.solvers._lanczos import Lanczos
+from fastqm.solvers._on_disk import OnDisk
 from fastqm.solvers._preconditioned import Preconditioned
 from fastqm.solvers._problem import Method, Problem
 from fastqm.solvers._restarted import Restarted
 
-METHODS: list[type[Method]] = [Dense, Preconditioned, Restarted, Lanczos]
+METHODS: list[type[Method]] = [Dense, Preconditioned, Restarted, Lanczos, OnDisk]
 """The fastest first."""
 
 

@@ -50,7 +50,7 @@ class Preconditioned(Method):
             twin,
             precondition,
             problem.k,
-            tol=problem.tol,
+            tol=problem.goal.finest,
             seed=problem.seed,
             progress=problem.progress,
             max_matvecs=problem.max_matvecs,

@@ -1,6 +1,7 @@
 """What every eigen-method is given, what it states beforehand, and what it returns."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +9,13 @@ from typing import NamedTuple, TypedDict
 
 from numpy.typing import NDArray
 
+from fastqm.core._files import PathLike
 from fastqm.core._operator import Operator
+from fastqm.core._threads import get_threads
+from fastqm.solvers._goal import Goal
 
+_PER_BIT_AND_DIGIT = 0.25  # products, for each bit of the dimension and each digit of the residual
+_STREAM = 4e9  # bytes of a vector that one core updates in a second
 _SMALL_TABLES = 640 << 10  # bytes; no job is refused for less, which Python itself outweighs
 
 
@@ -22,6 +28,13 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
+class LevelOptions(Options, total=False):
+    """Those of a driver that wants levels, and takes no observables from their states."""
+
+    energy_tol: float | None
+    scratch: PathLike | None
+
+
 @dataclass
 class Problem:
     """The checked arguments of `eigensolve`, and the memory that they leave to share out."""
@@ -31,11 +44,12 @@ class Problem:
     vectors: bool = True
     max_memory: int | str | None = None
     checkpoint: Path | None = None
-    tol: float = 1e-10
+    goal: Goal = Goal(1e-10)  # noqa: RUF009
     seed: int = 0
     max_matvecs: int = 20_000
     progress: bool | None = None
     start: NDArray | None = None
+    scratch: Path | None = None
     unit: float = 1.0
     """The user's H is this times `operator`."""
 
@@ -101,12 +115,18 @@ class Outcome(NamedTuple):
     """An estimate of the norm of H."""
     above: float = 0.0
     """A level a few past the k-th, if one is known: the scale for a level that is near zero."""
+    gap: float = 0.0
+    """The distance from the lowest level to the next, if it can be trusted."""
 
 
 class Method(ABC):
     """A way to solve a problem. To add one, subclass this and list it in `_methods.METHODS`."""
 
     name: str
+    stored = 0
+    """The bytes that the operator may spend on storing its matrix."""
+    disk = 0
+    """The bytes of scratch files."""
 
     def __init__(self, problem: Problem, needed: int) -> None:
         self.problem = problem
@@ -120,6 +140,19 @@ class Method(ABC):
 
     def fits(self) -> bool:
         return self.needed <= self.problem.budget
+
+    def products(self) -> int:
+        """A guess at the products with H, from the counts on rings with and without a gap."""
+        digits = -math.log10(self.problem.goal.finest)
+        return round(
+            self.problem.k * _PER_BIT_AND_DIGIT * self.problem.dimension.bit_length() * digits
+        )
+
+    def seconds(self) -> float:
+        """A guess at the time, which is good to a factor of about three."""
+        problem = self.problem
+        step = problem.operator.product_seconds(self.stored) + problem.vector_bytes / _STREAM
+        return self.products() * step / get_threads()
 
     def needs_moderate_numbers(self) -> bool:
         """Whether H must first be divided by a unit that keeps squares within range."""

@@ -6,6 +6,8 @@ from scipy.linalg import eigh_tridiagonal
 
 from fastqm.solvers._space import Space
 
+_FEWEST = 5  # steps, before which the second Ritz value means little
+
 
 class Recurrence:
     """beta[j+1] v[j+1] = (H - alpha[j]) v[j] - beta[j] v[j-1], kept orthogonal to locked states.
@@ -32,16 +34,29 @@ class Recurrence:
         if len(locked):
             following = space.project_out(locked, self.previous)
         space.scale = max(space.scale, abs(alpha) + following + (beta if self.alphas else 0))
-        self.current, self.previous = self.previous, self.current
+        self.current, self.previous = space.vectors.exchange(self.current, self.previous)
         self.alphas.append(alpha)
         self.betas.append(following)
 
     def lowest(self) -> tuple[float, float, NDArray]:
         """The lowest Ritz value, its residual, and its vector's weights on the v[j]."""
+        return self._ritz(0)
+
+    def gap(self) -> float:
+        """A cautious estimate of the distance between the two lowest levels that the start holds.
+
+        The second Ritz value comes down to its level from above, so its residual is taken off.
+        """
+        if len(self.alphas) < _FEWEST:
+            return 0.0
+        (first, _, _), (second, residual, _) = self._ritz(0), self._ritz(1)
+        return max(second - first - residual, (second - first) / 4)
+
+    def _ritz(self, level: int) -> tuple[float, float, NDArray]:
         unit = self.space.scale or 1.0
         diagonal, beside = np.array(self.alphas) / unit, np.array(self.betas[1:-1]) / unit
         values, weights = eigh_tridiagonal(
-            diagonal, beside, select="i", select_range=(0, 0), check_finite=False
+            diagonal, beside, select="i", select_range=(level, level), check_finite=False
         )
         return values[0] * unit, abs(self.betas[-1] * weights[-1, 0]), weights[:, 0]
 
@@ -76,4 +91,6 @@ class LatePart:
         """Whether the level has moved so little since step m that the sum still holds."""
         late, last = np.linalg.norm(weights[self.first :]), abs(weights[self.first - 1])
         error = abs(energy - self.energy) * late * (last + late)
-        return 0 < self.pivot < np.inf and bool(error < last * self.recurrence.space.target / 4)
+        return 0 < self.pivot < np.inf and bool(
+            error < last * self.recurrence.space.target(energy) / 4
+        )

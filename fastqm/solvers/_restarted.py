@@ -4,12 +4,11 @@ The basis is filled, then shrunk to its lowest Ritz vectors, until k of them hav
 may miss further states of a degenerate level; `Search` looks for those afterwards.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.solvers._lanczos import finish, stepping
+from fastqm.solvers._goal import Pace
+from fastqm.solvers._lanczos import Proceed, finish, stepping
 from fastqm.solvers._problem import Method, Outcome, Problem
 from fastqm.solvers._search import Search
 from fastqm.solvers._space import Space
@@ -31,15 +30,15 @@ class Restarted(Method):
         self.size = min(2 * k + 16, problem.dimension - 1, affordable)
         """The number of vectors in the basis."""
         super().__init__(problem, problem.bytes_for(self.size + k + 2))
+        self.stored = min(problem.operator.storable_bytes(), problem.spare(self.needed))
 
     def run(self) -> Outcome:
         problem, k = self.problem, self.problem.k
-        stored = min(problem.operator.storable_bytes(), problem.spare(self.needed))
-        with stepping(problem, stored) as (space, proceed):
+        with stepping(problem, self.stored) as (space, proceed):
             search = Search(space, k, candidates(space, k, self.size, problem.start, proceed))
             for state in search.states[:k]:
                 energy, residual = space.measure(state, search.recurrence.previous)
-                if residual > space.target and space.matvecs < problem.max_matvecs:
+                if residual > space.target(energy) and space.matvecs < problem.max_matvecs:
                     break  # rounding has spoilt it: the search finds it and those above anew
                 search.energies.append(energy)
                 search.residuals.append(residual)
@@ -56,24 +55,22 @@ def candidates(
     k: int,
     size: int,
     start: NDArray | None,
-    proceed: Callable[[float, float], bool],
+    proceed: Proceed,
 ) -> NDArray:
-    """k + 1 rows, the first k of them low states, from a basis of `size` vectors.
-
-    `proceed(energy, residual)` is called after every product and says whether to go on.
-    """
+    """k + 1 rows, the first k of them low states, from a basis of `size` vectors."""
     basis, projected = space.empty(size + 1), np.zeros((size + 1, size + 1))
     space.start(basis[0], start)
     space.combine(1 / space.norm(basis[0]), basis[0], 0, basis[0])
-    kept, going, estimate = 0, True, (np.nan, np.inf)
+    kept, going, estimate, target, pace = 0, True, (np.nan, np.inf), 0.0, Pace()
     while True:
         for j in range(kept, size):
             _extend(space, basis, projected, j, 0 if j == kept else j - 1)
-            going = proceed(*estimate)
+            going = proceed(*estimate, pace.steps_left(space.matvecs, estimate[1], target))
         values, weights = np.linalg.eigh(projected[:size, :size])
         couplings = projected[size, size - 1] * weights[-1]
         estimate = values[0], np.abs(couplings[:k]).max()
-        finished = estimate[1] <= space.target / 2 or not going
+        target = min(space.target(energy) for energy in values[:k]) / 2
+        finished = estimate[1] <= target or not going
         kept = k if finished else k + (size - k) // 3
         space.rotate(weights[:, :kept].T, basis[:size])
         if finished:

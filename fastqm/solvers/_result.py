@@ -1,6 +1,7 @@
 """The result of `eigensolve`, and the one check that every method's outcome passes."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,11 +28,18 @@ class EigenResult:
     """|H psi - E psi| for each level: an exact eigenvalue lies within this distance of E."""
     matvecs: int
     method: str
+    energy_errors: NDArray | None = None
+    """With `energy_tol`, an estimate of how far each energy may be off."""
 
     def __repr__(self) -> str:
-        levels = enumerate(zip(self.energies, self.residuals, strict=True))
-        rows = [(i, f"{energy:.13g}", f"{residual:.1e}") for i, (energy, residual) in levels]
-        table = _text.table(("level", "energy", "residual"), rows)
+        columns = {
+            "level": [str(i) for i in range(len(self.energies))],
+            "energy": [f"{energy:.13g}" for energy in self.energies],
+            "residual": [f"{residual:.1e}" for residual in self.residuals],
+        }
+        if self.energy_errors is not None:
+            columns["energy error"] = [f"{error:.1e}" for error in self.energy_errors]
+        table = _text.table(list(columns), zip(*columns.values(), strict=True))
         return f"{table}\n{self.method}, {self.matvecs} products with H"
 
 
@@ -42,13 +50,25 @@ def checked(method: Method, found: Outcome) -> EigenResult:
         found = found._replace(residuals=np.maximum(found.residuals, _UNMEASURABLE))
     energies, residuals = found.energies * problem.unit, found.residuals * problem.unit
     states = found.states if problem.vectors else None
-    result = EigenResult(energies, states, residuals, found.matvecs, method.name)
+    errors = None
+    if problem.goal.energy_tol < math.inf:
+        levels = zip(found.energies, found.residuals, strict=True)
+        errors = problem.unit * np.array(
+            [problem.goal.error(*level, found.gap) for level in levels]
+        )
+    result = EigenResult(energies, states, residuals, found.matvecs, method.name, errors)
     if flaw := _flaw(problem, found):
         raise ConvergenceError(
             f"eigensolve stopped after {found.matvecs} products with {len(energies)} of "
             f"{problem.k} levels at a residual of {max(residuals):.1e}; {flaw}",
             result,
         )
+    if errors is not None:
+        sizes = abs(energies)  # a level at zero has no relative accuracy, and is let off
+        if (missed := (errors > problem.goal.energy_tol * sizes) & (errors < sizes)).any():
+            reached = (errors[missed] / sizes[missed]).max()
+            message = f"rounding limits the energies to {reached:.0e} of themselves, not energy_tol"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
     return result
 
 
@@ -65,14 +85,16 @@ def _flaw(problem: Problem, found: Outcome) -> str | None:
             else "raise tol or max_matvecs"
         )
     # Each state inherits the errors of those that it was made orthogonal to.
-    tol = 2 * math.sqrt(problem.k) * problem.tol
+    slack, goal = 2 * math.sqrt(problem.k), problem.goal
     if problem.is_stiff:
         # Noise in H psi is spread over all entries, so only 1/sqrt(dimension) of it reaches E.
-        relative = max(tol, _USABLE * math.sqrt(problem.dimension))
+        relative = max(slack * goal.finest, _USABLE * math.sqrt(problem.dimension))
         scales = np.maximum(abs(found.energies), max(abs(found.above), abs(found.energies[-1])))
         if not (found.residuals <= relative * scales).all():
             return clip
-    elif not found.residuals.max() <= tol * found.norm:
+    elif not found.residuals.max() <= slack * goal.residual(
+        abs(found.energies).max(), found.norm, found.gap
+    ):
         return "that is more than tol allows; check that H is Hermitian and linear"
     if not np.isfinite(found.energies * problem.unit).all():
         return "the levels overflow; choose a larger unit of energy"

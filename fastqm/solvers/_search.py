@@ -8,6 +8,8 @@ from a faster method has no gap in it.
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.core._operator import FittedStart
+from fastqm.solvers._goal import Pace
 from fastqm.solvers._problem import Outcome
 from fastqm.solvers._recurrence import LatePart, Recurrence
 from fastqm.solvers._space import Space
@@ -27,21 +29,25 @@ class Search:
     """
 
     def __init__(
-        self, space: Space, k: int, states: NDArray, archive: int = 0, shortcut: bool = False
+        self, space: Space, k: int, states: NDArray | int, archive: int = 0, shortcut: bool = False
     ) -> None:
         self.space, self.k, self.shortcut = space, k, shortcut
         self.late: LatePart | None = None
-        self.states = states
+        self.recurrence = Recurrence(space)  # first, because its vectors most need to be in memory
+        self.states = space.empty(states) if isinstance(states, int) else states
         """Found states, then the one in progress: no rows for an energy alone, and k + 1 rows to
         look for a missed level once there are k."""
         self.archive = space.empty(archive)
-        self.recurrence = Recurrence(space)
         self.energies: list[float] = []
         self.residuals: list[float] = []
         self.weights = np.empty(0)
         """The state's weights on the Lanczos vectors; empty during the first pass."""
         self.estimate = (np.nan, np.inf)
+        self.is_isolated = False
+        """Whether the start rules out a close pair of levels, so that `gap` can be estimated."""
+        self.gap = 0.0
         self.attempts = 0
+        self._pace = Pace()
         self.done = False
         self.converged = True
 
@@ -49,10 +55,14 @@ class Search:
     def locked(self) -> NDArray:
         return self.states[: len(self.energies)]
 
-    def begin(self, start: NDArray | None = None) -> None:
-        """Start on the next level, from noise or from near `start`."""
+    def begin(self, guess: NDArray | None = None, fitted: FittedStart | None = None) -> None:
+        """Start on the next level: from a fitted state, or else from noise and any guess."""
         space, vector = self.space, self.recurrence.current
-        space.start(vector, start)
+        if fitted:
+            fitted.fill(vector)
+        else:
+            space.start(vector, guess)
+        self.is_isolated, self._pace = bool(fitted and fitted.is_isolated), Pace()
         if self.energies:
             space.project_out(self.locked, vector)
         if len(self.states):  # the second pass starts from the same vector
@@ -79,7 +89,23 @@ class Search:
                 states[j] = spare
         columns = states.T if len(states) else None
         space = self.space
-        return Outcome(energies, columns, residuals, space.matvecs, self.converged, space.scale)
+        found = energies, columns, residuals, space.matvecs, self.converged, space.scale
+        return Outcome(*found, gap=self.gap)
+
+    def steps_left(self) -> int | None:
+        """The likely number of products until all k levels are found."""
+        space, made, (energy, residual) = self.space, len(self.recurrence.alphas), self.estimate
+        if self.weights.size:
+            first_pass, left = self.weights.size, self.weights.size - made
+        else:
+            aim = space.goal.aim(energy, space.scale, self.gap)
+            if (more := self._pace.steps_left(made, residual, aim)) is None:
+                return None
+            first_pass, left = made + more, more
+        passes = 2 if len(self.states) and first_pass > len(self.archive) else 1
+        if passes == 2 and not self.weights.size:
+            left += first_pass
+        return left + max(self.k - len(self.energies) - 1, 0) * passes * first_pass
 
     def _first_pass(self, last_chance: bool) -> None:
         space, recurrence = self.space, self.recurrence
@@ -89,19 +115,28 @@ class Search:
         recurrence.step(self.locked)
         if self.late:
             self.late.add()
-        every = 1 + steps // 200 + (3 if space.vectors.dimension < _COSTLY else 0)
+        every = (
+            1
+            + steps // 200
+            + (3 if space.vectors.dimension < _COSTLY and not self.is_isolated else 0)
+        )
         if steps % every and recurrence.betas[-1] > 1e-3 * space.scale and not last_chance:
             return
         energy, residual, weights = recurrence.lowest()
         self.estimate = energy, residual
-        settled = residual <= (space.target / 2 if last_chance else space.aim)
+        if self.is_isolated and space.goal.energy_tol < np.inf and not self.attempts:
+            self.gap = recurrence.gap()
+        target = space.target(energy, self.gap)
+        settled = residual <= (
+            target if last_chance else space.goal.aim(energy, space.scale, self.gap)
+        )
         if len(self.energies) == self.k:
             distance = energy - max(self.energies)
-            if residual <= _CLEAR * distance or (settled and distance >= -space.target):
+            if residual <= _CLEAR * distance or (settled and distance >= -target):
                 self.done = True
                 return
         if not (settled or last_chance):
-            known = residual <= _KNOWN * space.tol ** (1 / 3) * space.scale
+            known = residual <= _KNOWN * space.goal.finest ** (1 / 3) * space.scale
             if self.shortcut and known and not self.late:
                 self.late = LatePart(recurrence, energy)
             return
@@ -139,9 +174,11 @@ class Search:
         space, work, self.late = self.space, self.recurrence.previous, None
         state = self.states[len(self.energies)]
         space.combine(1 / space.project_out(self.locked, state), state, 0, state)
-        energy, residual = space.measure(state, work)
+        space.combine(1, state, 0, self.recurrence.current)  # which may be read at random
+        energy, residual = space.measure(self.recurrence.current, work)
+        target = space.target(energy, self.gap)
         # What points along the locked states is their error, which this search cannot reduce.
-        if residual > space.target and space.project_out(self.locked, work) > space.target:
+        if residual > target and space.project_out(self.locked, work) > target:
             self.attempts += 1
             if self.attempts < _ATTEMPTS and not last_chance:
                 self._restart()

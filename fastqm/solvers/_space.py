@@ -9,39 +9,32 @@ from numpy.typing import NDArray
 
 from fastqm.core import _vectors
 from fastqm.core._operator import Operator
+from fastqm.core._space import VectorSpace
+from fastqm.solvers._goal import Goal
 from fastqm_kernels import subspace
 from fastqm_kernels.threads import parallel
 
 T = TypeVar("T")
-_LOOSEST = 1e-5
 _GUESS_WEIGHT, _CLOSE = 30.0, 3e-9
 
 
 class Space:
     """Products, norms and random vectors, each taken over the whole of the operator's vectors."""
 
-    def __init__(self, operator: Operator, tol: float, seed: int) -> None:
-        self.operator, self.tol, self.seed = operator, tol, seed
-        self.vectors, self.dtype = operator.vector_space, operator.dtype
+    def __init__(
+        self, operator: Operator, goal: Goal, seed: int, vectors: VectorSpace | None = None
+    ) -> None:
+        self.operator, self.goal, self.seed = operator, goal, seed
+        self.vectors, self.dtype = vectors or operator.vector_space, operator.dtype
         self.rounding = operator.product_rounding()
         self.matvecs = 0
         self.draws = 0
         self.scale = 0.0
         """An estimate of the operator's norm, which the recurrences raise as they learn more."""
 
-    @property
-    def target(self) -> float:
-        """The residual that counts as converged."""
-        return self.tol * self.scale
-
-    @property
-    def aim(self) -> float:
-        """The residual at which a search for the lowest level stops.
-
-        A lower level that the start happened to hold little of shows only as the residual falls,
-        so a loose tolerance would now and then settle on the level above it.
-        """
-        return min(self.tol, _LOOSEST) * self.scale / 2
+    def target(self, energy: float, gap: float = 0.0) -> float:
+        """The residual at which a level counts as converged."""
+        return self.goal.residual(energy, self.scale, gap)
 
     def empty(self, count: int) -> NDArray:
         return self.vectors.allocate(count, self.dtype)
@@ -78,7 +71,7 @@ class Space:
         """
         self.randomize(x)
         if guess is not None:
-            weight = min(max(_CLOSE / self.tol, 1.0), _GUESS_WEIGHT)
+            weight = min(max(_CLOSE / self.goal.finest, 1.0), _GUESS_WEIGHT)
             one_state = self.norm(x) / math.sqrt(self.vectors.dimension)
             self.combine(weight * one_state / self.norm(guess), guess, 1, x)
 

@@ -123,6 +123,9 @@ class SpinOperator(Operator):
     def entry_size(self) -> float:
         return self._largest_term
 
+    def product_seconds(self, stored: int) -> float:
+        return self.basis.product_seconds(self.strings, self._needs(), stored)
+
     def workspace_bytes(self) -> int:
         return self.basis.workspace_bytes() + (0 if self._products else self._needs().tables)
 

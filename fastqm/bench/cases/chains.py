@@ -12,6 +12,7 @@ from fastqm.bench import _quspin
 from fastqm.bench._case import Case, Job, Rival
 from fastqm.bench._limits import stream_pass
 from fastqm.core import _memory
+from fastqm.solvers._goal import Goal
 from fastqm.solvers._recurrence import Recurrence
 from fastqm.solvers._space import Space
 
@@ -48,7 +49,7 @@ def _quspin_product(n: int) -> Job:
 
 
 def _lanczos_step(n: int) -> Job:
-    space = Space(_ising(n), 0, 0)
+    space = Space(_ising(n), Goal(1e-10), 0)
     recurrence = Recurrence(space)
     space.randomize(recurrence.current)
     recurrence.begin()
