@@ -11,3 +11,11 @@ def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
         "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
         for row in cells
     )
+
+
+def duration(seconds: float) -> str:
+    """A rough time, in the largest unit of which there are at least two."""
+    for unit, length in ("days", 86400), ("h", 3600), ("min", 60), ("s", 1):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return "a second"
