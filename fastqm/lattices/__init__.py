@@ -1,0 +1,1 @@
+"""Finite clusters of a crystal: sites, bonds, translations, momenta and point group."""
