@@ -13,6 +13,7 @@ import psutil
 import threadpoolctl
 
 import fastqm as fq
+from fastqm.bench import _instructions
 from fastqm.core import _memory
 from fastqm.solvers._methods import choose
 from fastqm.solvers._problem import Problem
@@ -28,6 +29,8 @@ def describe() -> dict[str, Any]:
     libraries = [info for info in threadpoolctl.threadpool_info() if info["user_api"] == "blas"]
     return {
         "processor": f"{_processor()} ({llvmlite.binding.get_host_cpu_name()})",
+        "instructions": _instructions.in_use(),
+        "native_instructions": _instructions.native(),
         "threads": fq.get_threads(),
         "memory": psutil.virtual_memory().total,
         "system": f"{platform.system()} {platform.machine()}",
@@ -38,10 +41,18 @@ def describe() -> dict[str, Any]:
     }
 
 
+def is_limited(machine: dict[str, Any]) -> bool:
+    """Whether the kernels were held to narrower instructions than the processor has."""
+    return bool(machine["instructions"] != machine["native_instructions"])
+
+
 def summary(machine: dict[str, Any]) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
+    instructions = machine["instructions"]
+    if is_limited(machine):
+        instructions = f"limited to {instructions}"
     return (
-        f"{machine['processor']}, {machine['threads']} threads, "
+        f"{machine['processor']}, {instructions}, {machine['threads']} threads, "
         f"{_memory.format_size(machine['memory'])}, {machine['system']}, "
         f"BLAS: {', '.join(machine['blas'])}.\n{versions}."
     )

@@ -8,6 +8,13 @@ import numpy as np
 
 import fastqm as fq
 
+RESIDUAL = 1e-10
+"""The `tol` of `eigsh` that matches fastqm's default: both bound the relative residual."""
+
+TEN_DIGITS = 1e-5
+"""The `tol` of `eigsh` for an energy to 1e-10, whose error goes as the square of the residual.
+Give the rival `tolerance=1e-10`, so that the digits are checked."""
+
 
 def hamiltonian(static: list, n: int, **blocks: Any) -> Any:
     """Build the basis and the stored matrix, on all cores and with QuSpin's checks off.
@@ -24,10 +31,14 @@ def hamiltonian(static: list, n: int, **blocks: Any) -> Any:
     return hamiltonian(static, [], basis=basis, dtype=np.float64, **checks)
 
 
-def ground_energy(static: list, n: int, **options: Any) -> float:
-    """From nothing to the ground state and its vector."""
-    energies, _ = hamiltonian(static, n, **options).eigsh(k=1, which="SA")
-    return energies[0]
+def ground_energy(
+    static: list, n: int, *, tol: float = RESIDUAL, vectors: bool = True, **blocks: Any
+) -> float:
+    """From nothing to the lowest energy and, unless `vectors` is False, its state."""
+    operator = hamiltonian(static, n, **blocks)
+    start = np.random.default_rng(0).uniform(-1, 1, operator.Ns)  # eigsh's own is not seeded
+    found = operator.eigsh(k=1, which="SA", tol=tol, v0=start, return_eigenvectors=vectors)
+    return found[0][0] if vectors else found[0]
 
 
 def ising(n: int, b: float) -> list:

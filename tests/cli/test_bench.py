@@ -1,8 +1,10 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
-from fastqm.bench import _machine, _run
+from fastqm.bench import _instructions, _machine, _run
 from fastqm.bench._case import Case, Rival
 from fastqm.cli import main
 from fastqm.core import _memory
@@ -20,6 +22,24 @@ def test_a_run_reports_machine_results_and_capacity(tmp_path, capsys):
     (result,) = record["results"]
     assert result["speedup"] == result["rival_seconds"] / result["seconds"]
     assert main(["bench", "--only", "no such case"]) == 2
+
+
+@pytest.mark.skipif(_instructions.native() not in ("AVX2", "AVX-512"), reason="needs AVX2")
+def test_a_run_can_be_limited_to_avx2():
+    options = "bench", "--instructions", "avx2", "--only", "ising ground state, n=4", "--json"
+    output = subprocess.check_output([sys.executable, "-m", "fastqm", *options])
+    machine = json.loads(output)["machine"]
+    assert machine["instructions"] == "AVX2"
+    assert machine["native_instructions"] == _instructions.native()
+    assert not any("SkylakeX" in library for library in machine["blas"])
+
+
+@pytest.mark.parametrize(("native", "reason"), [("NEON", "has NEON"), ("AVX-512", "fresh process")])
+def test_a_limit_that_cannot_hold_is_refused(native, reason, monkeypatch, capsys):
+    monkeypatch.setattr(_instructions, "native", lambda: native)
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    assert main(["bench", "--instructions", "avx2"]) == 2
+    assert reason in capsys.readouterr().err
 
 
 def test_largest_chains_follow_the_free_memory(monkeypatch):

@@ -84,7 +84,8 @@ def _small(n: int) -> Case:
 
 def _ground_state(n: int, target: float | None) -> Case:
     def scipy_eigsh() -> float:
-        return scipy.sparse.linalg.eigsh(_ising(n).to_sparse(), 1, which="SA")[0][0]
+        matrix = _ising(n).to_sparse()
+        return scipy.sparse.linalg.eigsh(matrix, 1, which="SA", tol=_quspin.RESIDUAL)[0][0]
 
     quspin = partial(_quspin.ground_energy, _quspin.ising(n, 1), n)
     rivals = [Rival("QuSpin", lambda: quspin, target, "quspin")]
@@ -104,12 +105,12 @@ CASES = [
     *(
         Case(f"{name} H@x, n=26", partial(_product, model, 26), (stream_pass(2**26, most),))
         for name, model, most in [
-            ("Ising", _ising, 4),
+            ("Ising", _ising, 3.5),
             ("Heisenberg", fq.heisenberg, 6),
             ("disordered XXZ", _disordered, 6),
         ]
     ),
-    Case("Ising Lanczos step, n=26", partial(_lanczos_step, 26), (stream_pass(2**26),)),
+    Case("Ising Lanczos step, n=26", partial(_lanczos_step, 26), (stream_pass(2**26, 4),)),
     *map(_small, (4, 8, 10)),
     _ground_state(16, None),
     _ground_state(20, 25),

@@ -12,6 +12,12 @@ def register(subparsers: Any) -> None:
     add = parser.add_argument
     add("--full", action="store_true", help="all cases: about 15 minutes and 8 GiB with the peers")
     add("--only", metavar="TEXT", help="the cases, quick or not, with TEXT in their topic or name")
+    add(
+        "--instructions",
+        choices=("native", "avx2"),
+        default="native",
+        help="avx2 holds Numba and OpenBLAS to AVX2, which is all that most laptops have",
+    )
     add("--list", action="store_true", help="name the cases and stop")
     add("--json", action="store_true", help="print one JSON object instead of tables")
     add("--output", metavar="FILE", help="also save the results to a .json file")
@@ -19,6 +25,11 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from fastqm.bench import _instructions
+
+    if args.instructions == "avx2":
+        _instructions.limit_to_avx2()  # before anything loads NumPy
+
     from fastqm.bench import _machine, _run
     from fastqm.bench._catalogue import all_cases
     from fastqm.core import _files, _progress, _text
