@@ -29,8 +29,8 @@ def install(extras: str) -> None:
     print(f"Installing fastqm and its dependencies into {ENVIRONMENT}", file=sys.stderr)
     if not any(ENVIRONMENT.glob("installed-*")) or not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    if sysconfig.get_config_var("Py_GIL_DISABLED"):  # no wheel of pyFFTW, and no marker to say so
-        pip_install(*requirements_without_fftw(extras))
+    if sysconfig.get_config_var("Py_GIL_DISABLED"):  # no marker can say that wheels are missing
+        pip_install(*free_threaded_requirements(extras))
         pip_install("--no-deps", "--editable", ".")
     else:
         pip_install("--editable", f".[{extras}]" if extras else ".")
@@ -45,11 +45,12 @@ def pip_install(*arguments: str) -> None:
         sys.exit("run.py: the installation failed; pip's message is above")
 
 
-def requirements_without_fftw(extras: str) -> list[str]:
+def free_threaded_requirements(extras: str) -> list[str]:
     import tomllib  # not at the top, where it would hide the message about an old Python
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    requirements = [line for line in project["dependencies"] if not line.startswith("pyfftw")]
+    no_wheel = "pyfftw", "igraph"
+    requirements = [line for line in project["dependencies"] if not line.startswith(no_wheel)]
     for extra in extras.split(","):
         requirements += project["optional-dependencies"].get(extra, [])
     return requirements

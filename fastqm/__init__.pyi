@@ -47,6 +47,8 @@ from .core._threads import get_threads as get_threads
 from .core._threads import set_threads as set_threads
 from .evolution import Evolution as Evolution
 from .evolution import evolve as evolve
+from .lattices._lattice import Lattice as Lattice
+from .lattices._lattice import lattice as lattice
 from .particles import coulomb as coulomb
 from .particles import jaynes_cummings as jaynes_cummings
 from .particles import oscillator_overlap as oscillator_overlap

@@ -230,5 +230,5 @@ def test_a_clone_under_any_name_is_linked_in_ascii(launcher, tmp_path):
 
 
 def test_free_threaded_python_gets_all_but_pyfftw(launcher):
-    names = {Requirement(line).name for line in launcher.requirements_without_fftw("plot")}
+    names = {Requirement(line).name for line in launcher.free_threaded_requirements("plot")}
     assert {"numba", "matplotlib", "pyfftw", "pytest"} & names == {"numba", "matplotlib"}
