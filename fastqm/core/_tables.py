@@ -1,40 +1,48 @@
-"""Read a small table of numbers from a text file, as people and spreadsheets save it."""
+"""Read a small table of numbers from a file, as people, spreadsheets and libraries save it."""
 
-import codecs
-import csv
 import math
 import re
 from collections.abc import Collection, Sequence
-from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
+from fastqm.core import _table_header
 from fastqm.core._files import PathLike
-
-MAX_BYTES = 8 << 20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+from fastqm.core._table_header import Layout
+from fastqm.core._table_lines import MAX_BYTES as MAX_BYTES
+from fastqm.core._table_lines import (
+    NUMBER,
+    Line,
+    cells_of,
+    delimiter_of,
+    read_lines,
+    trimmed,
+    value_of,
 )
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-")
-    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
-    | dict.fromkeys("\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a")
+from fastqm.core._table_lines import reject as reject
+
+NUMBERED_HEADER = (
+    "this may be the header that pandas gives to columns without names; remove it if so, or else "
+    "put a line of names above it"
 )
+
 # A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
 _COMMENT = re.compile(r'^\s*(?:%|!|//|"#).*|#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?).*')
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 _MISSING = re.compile(r"[-+]?(?:nan|inf|infinity)|n/?a|null|none|#.*|[-?]?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_PLAIN = str.maketrans(",dD", ".ee")
 
 
 class Row(NamedTuple):
     line: int
     """Counted from 1, as an editor shows it."""
     values: tuple[float, ...]
+
+
+class Table(NamedTuple):
+    rows: list[Row]
+    cells: list[list[str]]
+    """The numbers of each row as they are written."""
+    header: list[str]
+    """The headings of those columns; empty if the file has none."""
 
 
 def read_table(
@@ -49,72 +57,108 @@ def read_table(
     Comments, blank rows and any title or header are skipped. `names[i]` holds the lower-case words
     by which a header may call column i, wherever it stands. `decimal_comma` settles that 1,234 is
     not a thousand. Whatever cannot be read for certain raises a ValueError that gives the line.
+    With `names` to show that the data is complete without it, a column of row numbers is skipped.
     """
-    lines = _lines(path)
-    start = next((i for i, (_, text) in enumerate(lines) if _is_data(text)), len(lines))
-    if start == len(lines):
-        raise ValueError(f"'{path}' has no rows of numbers; each row needs {_either(columns)}")
-    delimiter = _delimiter([text for _, text in lines[start:]])
-    if start and _is_damaged_row(lines[start - 1][1], delimiter):
-        start -= 1
-    rows = [(line, _cells(text, delimiter)) for line, text in lines[start:]]
-    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
-    header = _trimmed(_cells(lines[start - 1][1], delimiter)[margin:]) if start else []
-    end = None
-    if len(header) > max(columns) and _are_remarks(rows, margin + max(columns)):
-        header, end = header[: max(columns)], margin + max(columns)
-    rows = [(line, cells[margin:end]) for line, cells in rows]
-    widest = max(len(_trimmed(cells)) for _, cells in rows)
-    rows = [(line, cells[:widest]) for line, cells in rows]
-    named = len(header) == widest
+    return parse_table(path, read_lines(path), Layout(columns, names), decimal_comma).rows
 
-    for (line, cells), (_, text) in zip(rows, lines[start:], strict=True):
-        short = len(cells) < widest
+
+def parse_table(path: PathLike, lines: list[Line], layout: Layout, decimal_comma: bool) -> Table:
+    """`read_table` for lines that are already read."""
+    above, body, delimiter = _find_rows(path, lines, layout)
+    rows = [cells_of(text, delimiter) for _, text in body]
+    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in rows)
+    headings = trimmed(cells_of(above[1], delimiter)[margin:])
+    rows = _without_remarks([cells[margin:] for cells in rows], headings, layout)
+    width = max(map(len, rows))
+
+    flush = not any(text[0].isspace() for _, text in body)
+    line, header = above[0], _header(above[1], delimiter, rows, margin, layout, flush)
+    if commented := not header:
+        line, text = next(((n, t) for n, t in lines[: body[0][0] - 1][::-1] if t.strip()), (0, ""))
+        header = _table_header.header_in_comment(text, delimiter, width, layout)
+    for (number, text), cells in zip(body, rows, strict=True):
+        short = len(cells) < width
         if "" in cells or (short and not delimiter and re.search(r"^\t|\t\t", text)):
-            reject(path, line, "a cell is empty; fill it in or remove the row")
-        _check_row(path, line, cells, columns, delimiter)
-        if short and named:
-            reject(path, line, f"the header has {widest} columns, but this row {len(cells)}")
-    _check_commas(path, rows, decimal_comma)
-    order = _order(path, lines[start - 1][0], header, names) if named else range(widest)
-    return [Row(line, tuple(_value(cells[i]) for i in order[: len(cells)])) for line, cells in rows]
+            reject(path, number, "a cell is empty; fill it in or remove the row")
+        if short and header and not (commented and _is_plain(header, layout)):
+            reject(path, number, f"the header has {width} columns, but this row {len(cells)}")
+    if header:
+        try:
+            kept = _table_header.data_places(header, rows, layout)
+        except ValueError as problem:
+            reject(path, line, str(problem))
+        places = [kept[i] for i in layout.order([header[place] for place in kept])]
+        header = [header[place] for place in places]
+        rows = [[cells[place] for place in places if place < len(cells)] for cells in rows]
+
+    numbered = [(number, cells) for (number, _), cells in zip(body, rows, strict=True)]
+    for number, cells in numbered:
+        _check_numbers(path, number, cells)
+        if len(cells) not in layout.widths:
+            reject(path, number, _wrong_width(len(cells), rows, layout, delimiter))
+    _check_commas(path, numbered, decimal_comma)
+    by_program = bool(delimiter) or "\t" in body[0][1]
+    if not header and _table_header.may_be_numbered_header(rows, by_program):
+        reject(path, body[0][0], NUMBERED_HEADER)
+    values = [Row(number, tuple(map(value_of, cells))) for number, cells in numbered]
+    return Table(values, rows, header)
 
 
-def reject(path: PathLike, line: int, problem: str) -> NoReturn:
-    """Raise the error for one line of a table."""
-    raise ValueError(f"'{path}', line {line}: {problem}")
+def _find_rows(path: PathLike, lines: list[Line], layout: Layout) -> tuple[Line, list[Line], str]:
+    """The line above the rows, the rows, and their delimiter; all without comments."""
+    bare = ((number, _COMMENT.sub("", text)) for number, text in lines)
+    lines = [(0, ""), *(line for line in bare if line[1].strip(' \t\f,;|"'))]
+    texts = [text for _, text in lines]
+    start = next((i for i in range(1, len(texts)) if _is_data(texts[i])), None)
+    if start is None:
+        raise ValueError(
+            f"'{path}' has no rows of numbers; each row needs {_either(layout.widths)}, not names"
+        )
+    delimiter = delimiter_of(texts[start:])
+    if _table_header.is_numbered_header(texts[start], texts[start + 1 :], delimiter):
+        start += 1
+    elif (
+        start > 1
+        and _is_damaged_row(texts[start - 1], delimiter)
+        and not _table_header.is_numbered_header(texts[start - 1], texts[start:], delimiter)
+    ):
+        start -= 1
+    return lines[start - 1], lines[start:], delimiter
 
 
-def _lines(path: PathLike) -> list[tuple[int, str]]:
-    """The lines that hold something, without their comments."""
-    with Path(path).expanduser().open("rb") as stream:
-        data = stream.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"'{path}' is over the limit of {MAX_BYTES >> 20} MiB; use fewer rows")
-    text = _decode(data)
-    if "\0" in text:
-        raise ValueError(f"'{path}' is not a text file; save the table as CSV")
-    lines = (_COMMENT.sub("", line) for line in re.split(r"\r\n?|\n", text.translate(_TYPOGRAPHY)))
-    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t\f,;|"')]
+def _without_remarks(rows: list[list[str]], headings: list[str], layout: Layout) -> list[list[str]]:
+    """Cut off the last columns if they are empty, or have a heading and hold only text."""
+    end = max(len(trimmed(cells)) for cells in rows)
+    for first in range(max(layout.widths), len(headings)):
+        if not any(NUMBER.fullmatch(cell) for cells in rows for cell in cells[first:]):
+            end = max(len(trimmed(cells[:first])) for cells in rows)
+            break
+    named = [place + 1 for place in layout.places(headings).values()]  # these may not be blank
+    return [cells[: max([end, *named])] for cells in rows]
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if data[offset::2].count(0) > len(data) / 4 and not data[1 - offset :: 2].count(0):
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:  # whichever code page it is, its digits are those of ASCII
-        return data.decode("cp1252", "replace")
+def _header(
+    text: str, delimiter: str, rows: list[list[str]], margin: int, layout: Layout, flush: bool
+) -> list[str]:
+    if delimiter and margin:
+        text = text.split(delimiter, margin)[-1]
+    header = _table_header.header_in_line(text, delimiter, rows, layout, flush)
+    cells, width = trimmed(cells_of(text, delimiter)), max(map(len, rows))
+    if not header and len(cells) > width >= max(layout.widths):
+        header = cells[:width]  # the rest stands above remarks
+    spaced = not delimiter and "\t" not in text
+    return [] if header and spaced and _table_header.is_title(header, layout) else header
+
+
+def _is_plain(header: list[str], layout: Layout) -> bool:
+    """Whether a header leaves the columns where they are, so that rows may omit the last one."""
+    return layout.order(header) == list(range(len(header)))
 
 
 def _is_data(text: str) -> bool:
     """Whether a line is a row of numbers, be it a damaged one, and not a title or header."""
     words = re.split(r'[\s,;|"]+', text.strip(' \t,;|"'))
-    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in words)
+    numbers = sum(bool(NUMBER.fullmatch(word)) for word in words)
     if not (re.search(r"\d", words[0]) or _MISSING.fullmatch(words[0])):
         return False
     return 2 * numbers >= len(words) or all(re.match(r"[-+.]*\d", word) for word in words)
@@ -122,52 +166,29 @@ def _is_data(text: str) -> bool:
 
 def _is_damaged_row(text: str, delimiter: str) -> bool:
     """Whether what looks like a header holds too many numbers to be skipped without a word."""
-    cells = _trimmed(_cells(text, delimiter))
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    cells = trimmed(cells_of(text, delimiter))
+    numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
     return numbers > 0 if delimiter else numbers > len(cells) / 2
 
 
-def _delimiter(texts: list[str]) -> str:
-    """What separates the columns of the whole file; empty for white space."""
-    for mark in ";|":
-        if any(mark in text for text in texts):
-            return mark
-    bare = (re.sub(r'"[^"]*"', "0", text) for text in texts)
-    spaced = sum(bool(re.search(r"[^,\s]\s+[^,\s]", text)) for text in bare)
-    return "" if 2 * spaced >= len(texts) or not any("," in text for text in texts) else ","
-
-
-def _cells(text: str, delimiter: str) -> list[str]:
-    if not delimiter:
-        cells = re.findall(r'"[^"]*"|\S+', text)
-    elif '"' in text and len(text) < csv.field_size_limit():
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = text.split(delimiter)
-    return [cell.strip().strip('"').strip() for cell in cells]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
-
-
-def _are_remarks(rows: list[tuple[int, list[str]]], first: int) -> bool:
-    """Whether the columns from `first` on hold no numbers."""
-    return not any(_NUMBER.fullmatch(cell) for _, cells in rows for cell in cells[first:])
-
-
-def _check_row(
-    path: PathLike, line: int, cells: list[str], columns: Collection[int], delimiter: str
-) -> None:
+def _check_numbers(path: PathLike, line: int, cells: list[str]) -> None:
     for cell in cells:
-        if not _NUMBER.fullmatch(cell) or not math.isfinite(_value(cell)):
+        if not NUMBER.fullmatch(cell) or not math.isfinite(value_of(cell)):
             advice = "write it like -1234.5 or 1.2e3, or start the line with # to skip it"
             reject(path, line, f"{cell[:40]!r} is not a finite number; {advice}")
-    if len(cells) not in columns:
-        problem = f"expected {_either(columns)}, found {len(cells)}"
-        if delimiter == "," and len(cells) > max(columns):
-            problem += "; with decimal commas, separate the columns by semicolons"
-        reject(path, line, problem)
+
+
+def _wrong_width(found: int, rows: list[list[str]], layout: Layout, delimiter: str) -> str:
+    problem = f"expected {_either(layout.widths)}, found {found}"
+    if found < max(layout.widths):
+        return problem
+    if len(rows) > 2 and abs(len(rows) - found) <= 1 and rows[-1][-1].strip("0.e+") == "":
+        return f"{problem}; if this is a matrix, list its entries instead, one in each row"
+    if len(rows) > 1 and found - 1 in layout.widths and _table_header.could_be_index(rows[1:]):
+        return f"{problem}; if the first column is row numbers, save without them (index=False)"
+    if delimiter == ",":
+        return f"{problem}; with decimal commas, separate the columns by semicolons"
+    return problem
 
 
 def _check_commas(path: PathLike, rows: list[tuple[int, list[str]]], decimal_comma: bool) -> None:
@@ -180,26 +201,6 @@ def _check_commas(path: PathLike, rows: list[tuple[int, list[str]]], decimal_com
     if commas and not decimal_comma and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
         advice = "pass --decimal-comma, or remove the thousands separators"
         reject(path, commas[0][0], f"the comma in {commas[0][1]!r} is ambiguous; {advice}")
-
-
-def _order(
-    path: PathLike, line: int, header: list[str], names: Sequence[Collection[str]]
-) -> list[int]:
-    """Where each column stands. Those that the header does not name keep their order."""
-    if not header[0]:
-        reject(path, line, "the first column has no name, like row numbers; remove it or name it")
-    words = [re.split(r"[\W_]", cell.lower())[0] for cell in header]
-    found = {}
-    for column, known in enumerate(names[: len(header)]):
-        places = [place for place, word in enumerate(words) if word in known]
-        if len(places) == 1:
-            found[column] = places[0]
-    others = (place for place in range(len(header)) if place not in found.values())
-    return [found[column] if column in found else next(others) for column in range(len(header))]
-
-
-def _value(cell: str) -> float:
-    return float(cell.translate(_PLAIN))
 
 
 def _either(columns: Collection[int]) -> str:
