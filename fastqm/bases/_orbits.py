@@ -28,6 +28,8 @@ PIECE = 1 << 20
 class Orbits:
     """The tables that the sector kernels read. The index is built when it is first needed."""
 
+    _first = 0  # the place in `index` of the first orbit that this process holds
+
     def __init__(self, symmetry: Symmetry) -> None:
         self.symmetry = symmetry
         self.group, characters = kernel_group(symmetry)
@@ -76,7 +78,7 @@ class Orbits:
         index, scale = self.index, self.symmetry.order**-0.5
         for first in range(0, index.dimension, PIECE):
             states = np.empty(min(PIECE, index.dimension - first), self.group.masks.dtype)
-            read_states(index, first, states.size, states)
+            read_states(index, self._first + first, states.size, states)
             places = slice(first, first + states.size)
             kinds = index.kinds[places] if index.kinds.size else np.zeros(states.size, int)
             yield places, states.astype(np.int64), scale * self.row_weights[kinds]
@@ -93,10 +95,14 @@ class Orbits:
         states = states.astype(self.group.masks.dtype).ravel()
         places, codes = np.empty((2, states.size), np.int64)
         step = self.factors.shape[1] << ROW_BITS
-        parallel(locate, states.size, self.index, states, places, codes, step, grain=BLOCK)
+        parallel(locate, states.size, self._locator(), states, places, codes, step, grain=BLOCK)
         return places, (self.factors.ravel() * self.symmetry.order**-0.5)[codes >> ROW_BITS]
 
     def place(self, state: int) -> int | None:
         """The index of the basis vector that contains a state, if one does."""
         places, weights = self.locate(np.array([state]))
         return int(places[0]) if weights[0] else None
+
+    def _locator(self) -> Index:
+        """The index that `locate` searches."""
+        return self.index

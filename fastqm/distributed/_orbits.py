@@ -1,6 +1,7 @@
 """A sector's orbits, of which each rank lists and holds a range."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastqm.bases import _index
 from fastqm.bases._orbits import Orbits
@@ -34,6 +35,11 @@ class SplitOrbits(Orbits):
         lasts = [states_from(self.ranking, bound - 1, 1)[0] if bound else -1 for bound in bounds]
         finder = _finder(self.index, bounds[ranks.rank])
         self.share = Share(self.index, first, finder, np.array(lasts, np.int64), ranks.rank)
+        self._first = first
+
+    def owners(self, states: NDArray) -> NDArray:
+        """The rank that holds each state's orbit. Only that rank may `locate` the state."""
+        return self.share.lasts.searchsorted(self.represent(states).astype(np.int64)) - 1
 
     def place(self, state: int) -> int | None:
         states, found = self.represent(np.array([state])), -1
@@ -43,6 +49,9 @@ class SplitOrbits(Orbits):
             found = -1 if kinds[0] == ABSENT else self.space.offset + int(places[0])
         found = int(self.space.most(found))
         return None if found < 0 else found
+
+    def _locator(self) -> Index:
+        return self.share.finder._replace(group=self.group)
 
     def _share_out(self) -> list[int]:
         """Count the representatives in many ranges, give each rank an equal run, and index it.
