@@ -56,14 +56,16 @@ def serve() -> None:
     binding.initialize_all_asmprinters()
     binding.get_process_triple = binding.get_default_triple = lambda: TRIPLE
     binding.Target.from_default_triple = lambda: binding.Target.from_triple(TRIPLE)
-    while sys.stdin.buffer.peek(1):
-        order = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            order = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            os._exit(0)  # at once, as finalizers would run ARM code
         try:
             compile_kernel(*order)
         except Exception:  # the emulated Numba then tries, and its test shows the error
             traceback.print_exc()
         os.write(sys.stdout.fileno(), b".")
-    os._exit(0)  # finalizers would run ARM code
 
 
 if __name__ == "__main__":
