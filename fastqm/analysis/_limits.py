@@ -17,7 +17,7 @@ _MOST_WORK = 2e13  # levels^2 x dimension: that of diagonalising a dense matrix 
 def families_of(H: SpinOperator) -> Iterator[list[Sector]]:
     """The sectors of H. A spin too long for them has countless ones, and is refused at once."""
     n, levels = H.basis.n, H.basis.levels
-    found = families(H.strings, n, levels)
+    found = (list(family.members) for family in families(H.strings, n, levels))
     if (first := next(found)) != [Sector()]:
         count_moves(H.strings, Symmetry(first[0], n, levels))
     return itertools.chain([first], found)

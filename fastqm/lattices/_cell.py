@@ -21,7 +21,7 @@ _NAMED: dict[str, tuple[ArrayLike, ArrayLike, dict]] = {
     "square": (np.eye(2), [[0, 0]], {"X": (1 / 2, 0), "Y": (0, 1 / 2), "M": (1 / 2, 1 / 2)}),
     "triangular": (_HEXAGONAL, [[0, 0]], _HEXAGONAL_POINTS),
     "honeycomb": (2 * _H * _HEXAGONAL, [[0, 0], [0, 1]], _HEXAGONAL_POINTS),
-    "kagome": (2 * _HEXAGONAL, [[0, 0], [1, 0], [0.5, _H]], _HEXAGONAL_POINTS),
+    "kagome": (2 * _HEXAGONAL, np.array([[0, 0], [1, 0], [0.5, _H]]), _HEXAGONAL_POINTS),
 }
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastqm.core import _checks
 from fastqm.lattices._bonds import Bonds
 from fastqm.lattices._cell import Cell, ladder_cell, unit_cell
+from fastqm.lattices._irreps import Eigenvalues, irreps
 from fastqm.lattices._point_group import Operation, point_group
 from fastqm.lattices._supercell import Supercell
 
@@ -81,10 +82,23 @@ class Lattice:
                 )
         return Bonds(((min(i, k), max(i, k), *extra) for i, k, _ in links), self)
 
-    def segments(self, shell: int = 1) -> NDArray:
-        """The two ends of each bond. Across a periodic boundary, one is outside the cluster."""
-        ends = [(self.positions[i], self.positions[i] + step) for i, _, step in self._links(shell)]
-        return np.reshape(ends, (-1, 2, self.positions.shape[1]))
+    def segments(self, shell: int = 1) -> tuple[NDArray, NDArray]:
+        """Each bond's two sites and two ends. Across the boundary, the second end is outside."""
+        links = self._links(shell)
+        ends = [(self.positions[i], self.positions[i] + step) for i, _, step in links]
+        pairs = np.array([link[:2] for link in links], int).reshape(-1, 2)
+        return pairs, np.reshape(ends, (-1, 2, self.positions.shape[1]))
+
+    def structure_factor(self, correlations: ArrayLike, q: ArrayLike | None = None) -> NDArray:
+        """S(q) = sum_ik exp(-i q (r_i - r_k)) C[i, k] / n, at `momenta` or the Cartesian rows q."""
+        pairs = _checks.array("correlations", correlations)
+        if pairs.shape != (self.n, self.n):
+            raise ValueError(f"correlations must be {self.n} x {self.n}, got shape {pairs.shape}")
+        rows, space = self.momenta if q is None else _checks.array("q", q), self.positions.shape[1]
+        if rows.shape[-1:] != (space,):
+            raise ValueError(f"q must be rows of {space} coordinates, got shape {rows.shape}")
+        waves = np.exp(1j * rows @ self.positions.T)
+        return np.einsum("...k,...k", waves.conj() @ pairs, waves).real / self.n
 
     @functools.cached_property
     def steps(self) -> list[tuple[int, ...]]:
@@ -145,6 +159,29 @@ class Lattice:
             f"it has ({listed}"
         )
 
+    def irreps(
+        self,
+        momentum: str | int | Iterable[float] = "G",
+        keeps: Callable[[tuple[int, ...]], bool] | None = None,
+    ) -> dict[str, Eigenvalues]:
+        """The labels that the point group gives at a momentum, and the eigenvalues behind them.
+
+        If `keeps` accepts only some of its permutations, the name of their group leads each label.
+
+        >>> list(lattice("square", (4, 4)).irreps("M"))
+        ['A1', 'A2', 'B1', 'B2', 'E+', 'E-']
+        """
+        k, to_fractions = self.allowed(momentum) @ self.reciprocal, np.linalg.pinv(self.reciprocal)
+        little = [
+            (perm, matrix)
+            for perm, matrix in self.point_group
+            if (abs(((matrix @ k - k) @ to_fractions + 0.5) % 1 - 0.5) < 1e-3).all()
+        ]
+        kept = [operation for operation in little if keeps is None or keeps(operation[0])]
+        group, named = irreps(kept)
+        prefix = "" if len(kept) == len(little) else f"{group}."
+        return {prefix + name: eigenvalues for name, eigenvalues in named.items()}
+
     def __repr__(self) -> str:
         size = self.supercell.tolist()
         if (self.supercell == np.diag(self.supercell.diagonal())).all():
@@ -165,7 +202,8 @@ class Lattice:
         if isinstance(momentum, int) and (count == 1 or momentum == 0):
             return np.full(count, momentum / len(self.fractions))
         with contextlib.suppress(TypeError, ValueError, OverflowError, ZeroDivisionError):
-            turns = np.array([float(Fraction(str(turn))) for turn in np.atleast_1d(momentum)])
+            parts = momentum if isinstance(momentum, Iterable) else [momentum]
+            turns = np.array([float(Fraction(str(turn))) for turn in parts])
             if turns.shape == (count,) and (abs(turns) < 1).all():
                 return turns
         raise ValueError(

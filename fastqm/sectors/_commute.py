@@ -6,7 +6,8 @@ Each function returns a string of the operator that breaks the symmetry, or None
 from collections import defaultdict
 from collections.abc import Iterable
 
-from fastqm.sectors._symmetry import Perm, Symmetry
+from fastqm.sectors._permutations import Perm
+from fastqm.sectors._symmetry import Symmetry
 from fastqm.terms._strings import String, Strings, describe, size_of
 
 _TOLERANCE = 1e-13  # relative to the largest term: rounding in the user's coefficients
@@ -71,6 +72,12 @@ def flip_sign(string: String) -> int:
     return (-1) ** sum(p + (q < 0) for _, q, p in string)
 
 
+def negligible(strings: Strings, levels: int) -> float:
+    """The size of a term up to which it does not break a symmetry."""
+    sizes = (size_of(*item, levels) for item in strings.items() if item[0])
+    return _TOLERANCE * max(sizes, default=0)
+
+
 def _largest(
     changes: Iterable[tuple[String, complex]], strings: Strings, levels: int
 ) -> String | None:
@@ -78,5 +85,4 @@ def _largest(
         return size_of(*item, levels)
 
     worst = max(changes, key=size, default=((), 0j))
-    scale = max((size(item) for item in strings.items() if item[0]), default=0)
-    return worst[0] if size(worst) > _TOLERANCE * scale else None
+    return worst[0] if size(worst) > negligible(strings, levels) else None

@@ -13,41 +13,77 @@ Total Sz is known for XXZ couplings on any graph, in these cases:
 - no field, Jz >= |Jxy| on every bond of a bipartite graph: likewise, it overlaps the Neel state.
 """
 
+import dataclasses
 from collections.abc import Iterable
+from fractions import Fraction
 
 from fastqm.sectors import _commute
+from fastqm.sectors._detect import sector_with
+from fastqm.sectors._geometry import Geometry
+from fastqm.sectors._permutations import Perm, generated, reflection, translation
 from fastqm.sectors._sector import Sector
-from fastqm.sectors._symmetry import Perm, reflection, translation
+from fastqm.sectors._site_group import site_group
+from fastqm.sectors._symmetry import generators_of
 from fastqm.terms._strings import Strings, as_ladders
 
 _LONGEST = 12  # longer off-diagonal strings are not expanded in search of a proof
 
 
 def ground_sector(strings: Strings, n: int, levels: int) -> Sector | None:
-    """None if nothing can be proved."""
+    """With the labels of a ring. None if nothing can be proved."""
     if any(value.imag for value in strings.values()):
         return None
-    most, rotated = n * (levels - 1), marshall_sites(strings)
-    sz = _total_sz(strings, n, most, rotated is not None)
-    if sz is not None and 2 * abs(sz) == most:
-        rotated = 0  # a single state
+    proof = _Proof(strings, n, levels)
 
     def sign_under(perm: Perm) -> int | None:
-        if rotated is None or _commute.breaks_permutation(strings, levels, perm) is not None:
+        broken = _commute.breaks_permutation(strings, levels, perm) is not None
+        return None if broken else proof.sign_under(perm)
+
+    shift = sign_under(translation(n))
+    momentum = None if shift is None else n // 2 * (shift < 0)
+    sector = Sector(proof.sz, momentum, sign_under(reflection(n)), proof.flip)
+    return sector if sector.labels() else None
+
+
+def auto_sector(strings: Strings, n: int, levels: int, lattice: Geometry | None) -> Sector | None:
+    """As `ground_sector`, with every site permutation that the operator has."""
+    if any(value.imag for value in strings.values()):
+        return None
+    on_ring, proof = ground_sector(strings, n, levels), _Proof(strings, n, levels)
+    if proof.rotated is None:
+        return on_ring
+    group = site_group(strings, n, levels, lattice)
+    signs = {perm: proof.sign_under(perm) for perm in group.elements}
+    turns = {perm: Fraction(sign < 0, 2) for perm, sign in signs.items() if sign}
+    ring = generators_of(on_ring or Sector(), n).values()
+    if group.lattice is None and len(generated((perm for perm, _ in ring), n)) >= len(turns):
+        return on_ring
+    sector = dataclasses.replace(sector_with(turns, group), sz=proof.sz, flip=proof.flip)
+    return sector if sector.labels() else None
+
+
+class _Proof:
+    """What is known of one ground state of a Hermitian operator."""
+
+    def __init__(self, strings: Strings, n: int, levels: int) -> None:
+        self._n, self._most, self.rotated = n, n * (levels - 1), marshall_sites(strings)
+        self.sz = _total_sz(strings, n, self._most, self.rotated is not None)
+        if self.sz is not None and 2 * abs(self.sz) == self._most:
+            self.rotated = 0  # a single state
+        self.flip: int | None = None
+        flips = not self.sz and _commute.breaks_flip(strings, levels) is None
+        if self.rotated is not None and flips:
+            self.flip = (-1) ** ((levels - 1) * self.rotated.bit_count())
+
+    def sign_under(self, symmetry: Perm) -> int | None:
+        if (rotated := self.rotated) is None:
             return None
-        moved = rotated ^ sum(1 << perm[site] for site in range(n) if (rotated >> site) & 1)
+        moved = rotated ^ sum(1 << to for site, to in enumerate(symmetry) if (rotated >> site) & 1)
         if moved == 0:
             return 1
-        if moved == (1 << n) - 1 and sz is not None:  # the rotation of all sites is (-1)^(nS - M)
-            return (-1) ** round(most / 2 - sz)
+        if moved == (1 << self._n) - 1 and self.sz is not None:
+            return (-1) ** round(self._most / 2 - self.sz)  # the rotation of all sites
         return None
-
-    shift, flip = sign_under(translation(n)), None
-    if rotated is not None and not sz and _commute.breaks_flip(strings, levels) is None:
-        flip = (-1) ** ((levels - 1) * rotated.bit_count())
-    momentum = None if shift is None else n // 2 * (shift < 0)
-    sector = Sector(sz, momentum, sign_under(reflection(n)), flip)
-    return sector if sector.labels() else None
 
 
 def xxz_couplings(strings: Strings, n: int) -> tuple[dict[int, tuple[float, float]], float] | None:

@@ -9,29 +9,22 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.sectors._permutations import (
+    Perm,
+    compose,
+    cycle_type,
+    inverse,
+    order_of,
+    reflection,
+    translation,
+)
 from fastqm.sectors._sector import Sector
 from fastqm.sectors._sizes import require_short
 
-Perm = tuple[int, ...]
-"""Takes site i to site perm[i]."""
+__all__ = ["Perm", "Symmetry", "compose", "inverse", "reflection", "translation"]
 
 _LARGEST_GROUP = 50_000
-
-
-def translation(n: int, steps: int = 1) -> Perm:
-    return tuple((i + steps) % n for i in range(n))
-
-
-def reflection(n: int) -> Perm:
-    return tuple(reversed(range(n)))
-
-
-def compose(second: Perm, first: Perm) -> Perm:
-    return tuple(second[site] for site in first)
-
-
-def inverse(perm: Perm) -> Perm:
-    return tuple(sorted(range(len(perm)), key=perm.__getitem__))
+_Named = tuple[tuple[str, tuple[Perm, Fraction]], ...]
 
 
 def eigenvalue(turn: Fraction) -> complex:
@@ -60,8 +53,9 @@ class Symmetry:
         self.charge, self.modulus = self._digit_sum()
         """States have this digit sum, the sum of S - M: exactly, or modulo a modulus above 0."""
         self.flip = None if sector.flip is None else Fraction(sector.flip < 0, 2)
-        self.generators = self._generators()
-        self.turns = self._closure()
+        self.generators = generators_of(sector, n)
+        self._named = tuple(self.generators.items())
+        self.turns = _closure(self._named, n)
         """The eigenvalue of each site permutation in the group."""
         self.order = len(self.turns) * (1 if self.flip is None else 2)
         self.is_real = all(turn.denominator <= 2 for turn in self.turns.values())
@@ -70,15 +64,24 @@ class Symmetry:
 
     @functools.cached_property
     def dimension(self) -> int:
-        """The trace of the projector on the sector, from the states that each element fixes."""
-        weights: Counter[Fraction] = Counter()
-        classes = Counter((_cycles(perm), turn) for perm, turn in self.turns.items())
-        for (cycles, turn), count in classes.items():
-            weights[turn] += count * self._fixed(cycles)
-            if self.flip is not None:
-                weights[turn + self.flip] += count * self._fixed_with_flip(cycles)
-        total = sum(count * Fraction(eigenvalue(turn).real) for turn, count in weights.items())
+        """The trace of the projector on the sector."""
+        total = sum(n * Fraction(eigenvalue(turn).real) for turn, n in self._fixed_by_turn.items())
         return round(total / self.order)
+
+    @functools.cached_property
+    def orbit_count(self) -> int:
+        """The orbits of the states with the right digit sum, also those that the sector lacks."""
+        return sum(self._fixed_by_turn.values()) // self.order
+
+    @functools.cached_property
+    def _fixed_by_turn(self) -> Counter[Fraction]:
+        """The states that an element leaves in place, summed over those with each eigenvalue."""
+        counts: Counter[Fraction] = Counter()
+        for (cycles, turn), count in _classes(self._named, self.n).items():
+            counts[turn] += count * self._fixed(cycles)
+            if self.flip is not None:
+                counts[turn + self.flip] += count * self._fixed_with_flip(cycles)
+        return counts
 
     def allows(self, change: int) -> bool:
         """Whether a state stays in the sector when its digit sum changes by so much."""
@@ -106,42 +109,6 @@ class Symmetry:
             raise ValueError("flip reverses sz_parity when the total spin is half-integer; use one")
         return int(sector.sz_parity < 0), 2
 
-    def _generators(self) -> dict[str, tuple[Perm, Fraction]]:
-        sector, n, named = self.sector, self.n, {}
-        if sector.momentum is not None:
-            named[f"momentum={sector.momentum}"] = translation(n), Fraction(sector.momentum % n, n)
-        if sector.reflection is not None:
-            turn = Fraction(sector.reflection < 0, 2)
-            named[f"reflection={sector.reflection}"] = reflection(n), turn
-        for number, (perm, q) in enumerate(sector.permutations):
-            if len(perm) != n:
-                raise ValueError(f"permutations[{number}] must list {n} sites, got {len(perm)}")
-            order = math.lcm(*(length for length, _ in _cycles(tuple(perm))))
-            named[f"permutations[{number}] with q={q}"] = tuple(perm), Fraction(q % order, order)
-        return named
-
-    def _closure(self) -> dict[Perm, Fraction]:
-        turns = {translation(self.n, 0): Fraction(0)}
-        names = list(self.generators)
-        for used in range(1, len(names) + 1):  # one at a time, to name the one that does not fit
-            queue = list(turns)
-            for element in queue:
-                for perm, turn in (self.generators[name] for name in names[:used]):
-                    product, value = compose(perm, element), (turn + turns[element]) % 1
-                    if product not in turns:
-                        queue.append(product)
-                    if turns.setdefault(product, value) != value:
-                        others = " and ".join(names[: used - 1]) or f"n={self.n}"
-                        raise ValueError(
-                            f"{names[used - 1]} contradicts {others}: no state has all these "
-                            "eigenvalues; drop a label (a reflection needs momentum 0 or n/2)"
-                        )
-                if len(turns) > _LARGEST_GROUP:
-                    raise ValueError(
-                        f"permutations generate over {_LARGEST_GROUP:,} elements; use fewer of them"
-                    )
-        return turns
-
     def _fixed(self, cycles: tuple[tuple[int, int], ...]) -> int:
         """States of the right digit sum that are constant on each cycle."""
         if self.modulus == 1:
@@ -157,6 +124,64 @@ class Symmetry:
         return math.prod(choices[length % 2] ** times for length, times in cycles)
 
 
+def generators_of(sector: Sector, n: int) -> dict[str, tuple[Perm, Fraction]]:
+    """The permutations behind a sector's labels and their eigenvalues, by what errors call them."""
+    if not sector.is_resolved:
+        raise ValueError(
+            f"{sector} has the labels of a lattice, but the operator has none; take its bonds from "
+            "fq.lattice(...).bonds(), or pass lattice= to SpinOperator"
+        )
+    named = {}
+    if isinstance(sector.momentum, int):
+        named[f"momentum={sector.momentum}"] = translation(n), Fraction(sector.momentum % n, n)
+    if sector.reflection is not None:
+        named[f"reflection={sector.reflection}"] = reflection(n), Fraction(sector.reflection < 0, 2)
+    listed = [
+        (f"space_group[{number}]", f"{label} (space_group[{number}])", perm, q)
+        for number, (label, perm, q) in enumerate(sector.space_group)
+    ] + [
+        (f"permutations[{number}]", f"permutations[{number}] with q={q}", perm, q)
+        for number, (perm, q) in enumerate(sector.permutations)
+    ]
+    for entry, name, perm, q in listed:
+        if len(perm) != n:
+            raise ValueError(f"{entry} must list {n} sites, got {len(perm)}")
+        named[name] = tuple(perm), Fraction(q, order_of(tuple(perm))) % 1
+    return named
+
+
+@functools.lru_cache(maxsize=128)  # sectors that differ in sz or flip share it
+def _closure(named: _Named, n: int) -> dict[Perm, Fraction]:
+    whole = math.lcm(*(turn.denominator for _, (_, turn) in named))
+    steps = [(perm, int(turn * whole)) for _, (perm, turn) in named]
+    parts = {translation(n, 0): 0}  # eigenvalues, in parts of a whole turn
+    for used in range(1, len(named) + 1):  # one at a time, to name the one that does not fit
+        queue = list(parts)
+        for element in queue:
+            for perm, step in steps[:used]:
+                product, value = compose(perm, element), (step + parts[element]) % whole
+                if product not in parts:
+                    queue.append(product)
+                if parts.setdefault(product, value) != value:
+                    others = " and ".join(name for name, _ in named[: used - 1]) or f"n={n}"
+                    raise ValueError(
+                        f"{named[used - 1][0]} contradicts {others}: no state has all these "
+                        "eigenvalues; drop a label (a reflection needs momentum 0 or n/2)"
+                    )
+            if len(parts) > _LARGEST_GROUP:
+                raise ValueError(
+                    f"permutations generate over {_LARGEST_GROUP:,} elements; use fewer of them"
+                )
+    turns = {part: Fraction(part, whole) for part in set(parts.values())}
+    return {perm: turns[part] for perm, part in parts.items()}
+
+
+@functools.lru_cache(maxsize=128)
+def _classes(named: _Named, n: int) -> Counter[tuple[tuple[tuple[int, int], ...], Fraction]]:
+    """How many elements have each cycle type and eigenvalue."""
+    return Counter((cycle_type(perm), turn) for perm, turn in _closure(named, n).items())
+
+
 @functools.lru_cache(maxsize=64)
 def _by_digit_sum(cycles: tuple[tuple[int, int], ...], levels: int) -> NDArray:
     """How many states of each digit sum are constant on each cycle."""
@@ -170,15 +195,3 @@ def _by_digit_sum(cycles: tuple[tuple[int, int], ...], levels: int) -> NDArray:
             longer[first::length] = longer[first::length].cumsum()
         counts = longer
     return counts
-
-
-def _cycles(perm: Perm) -> tuple[tuple[int, int], ...]:
-    """The cycle type, as (length, how many)."""
-    unseen, lengths = set(perm), []
-    while unseen:
-        site, length = unseen.pop(), 1
-        while (site := perm[site]) in unseen:
-            unseen.remove(site)
-            length += 1
-        lengths.append(length)
-    return tuple(sorted(Counter(lengths).items()))

@@ -35,7 +35,7 @@ def test_periodic_clusters(name, size, n, neighbours, point_group):
         assert Counter(itertools.chain(*bonds)) == dict.fromkeys(range(n), count)
         for perm in [*lattice.translations, *(perm for perm, _ in lattice.point_group)]:
             assert sorted(tuple(sorted((perm[i], perm[k]))) for i, k in bonds) == sorted(bonds)
-    assert_allclose(np.linalg.norm(np.diff(lattice.segments(), axis=1), axis=2), 1)
+    assert_allclose(np.linalg.norm(np.diff(lattice.segments()[1], axis=1), axis=2), 1)
     # The plane waves of the allowed momenta are the characters of the translations.
     shifts = lattice.positions[lattice.translations[:, 0]] - lattice.positions[0]
     waves = np.exp(1j * lattice.momenta @ shifts.T)
