@@ -9,6 +9,7 @@ from .analysis._expect import magnetization as magnetization
 from .analysis._overlap import product_overlap as product_overlap
 from .analysis._spectrum import Spectrum as Spectrum
 from .analysis._spectrum import spectrum as spectrum
+from .analysis._statistics import gap_ratio as gap_ratio
 from .analysis._sweep import Sweep as Sweep
 from .analysis._sweep import sweep as sweep
 from .angular import clebsch_gordan as clebsch_gordan

@@ -56,6 +56,10 @@ def test_spin_models(main):
     assert levels.energies[0] == pytest.approx(-1 - np.sqrt(13) / 2)
 
 
+def test_localisation(main):
+    assert main(sizes=(10,), samples=12, points=2) == pytest.approx([0.53, 0.39], abs=0.04)
+
+
 def test_porting_quspin(main):
     pytest.importorskip("quspin")
     versions = main(n=10, count=2)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+from fastqm.core import _blocks
+
 
 class Needs(NamedTuple):
     """Upper bounds on the bytes that an operator takes in a basis, known before it is built."""
@@ -27,6 +29,13 @@ class Product(ABC):
 
         With c = 0, y may be empty: an expectation value needs no buffer.
         """
+
+    prefers_blocks = False
+    """Whether `on_block` is faster than its columns one by one."""
+
+    def on_block(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:
+        """The same for each column of two blocks, as `Operator.apply_block` takes them."""
+        return _blocks.one_by_one(self, x, y, a, c, shift)
 
     @property
     def stored_bytes(self) -> int:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from numpy.typing import NDArray
 from fastqm.bases._moves import count_moves, kernel_moves
 from fastqm.bases._orbits import Orbits
 from fastqm.bases._product import Needs, Product
-from fastqm.core import _memory
+from fastqm.core import _blocks, _memory
 from fastqm.terms._strings import Strings, is_real
+from fastqm_kernels.sectors import blocks, product
 from fastqm_kernels.sectors.entries import ROW_BITS, ROWS, count_entries, store_entries
-from fastqm_kernels.sectors.product import apply_free, apply_stored
 from fastqm_kernels.threads import parallel
 
 _REPEATED = 3  # the product at which an operator left to itself starts to store
@@ -49,6 +50,8 @@ def product_needs(strings: Strings, orbits: Orbits) -> Needs:
 class SectorProduct(Product):
     """The first batches of rows come from the stored matrix, and the others from the terms."""
 
+    prefers_blocks = True
+
     def __init__(self, strings: Strings, orbits: Orbits) -> None:
         self._orbits, self._batches = orbits, -(-orbits.symmetry.dimension // ROWS)
         self._moves, values = kernel_moves(strings, orbits)
@@ -57,16 +60,25 @@ class SectorProduct(Product):
         self._stored, self._calls, self._pinned = NOTHING, 0, False
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
+        return sum(self._run(product, x, y, (a, c, shift)))
+
+    def on_block(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:
+        parts = self._run(blocks, _blocks.flat(x), _blocks.flat(y), (a, c, shift))
+        return _blocks.by_lane(parts, x.dtype)
+
+    def _run(self, kernels: ModuleType, x: NDArray, y: NDArray, factors: tuple) -> list:
+        """Call that module's two kernels, and return what each thread's piece adds to <x, y>."""
         self._count_call()
         index, moves, stored = self._orbits.index, self._moves, self._stored
-        common = self._values, self._orbits.row_weights, x, y, (a, c, shift)
+        common = self._values, self._orbits.row_weights, x, y, factors
         done, parts = stored.firsts.size - 1, []
         if done:
             fixed = *stored, moves.column_shift, index.kinds
-            parts += parallel(apply_stored, done, *fixed, *common, grain=32, split=2)
+            parts += parallel(kernels.apply_stored, done, *fixed, *common, grain=32, split=2)
         if rest := self._batches - done:
-            parts += parallel(apply_free, rest, done, index, moves, *common, grain=4, split=16)
-        return sum(parts)
+            free = done, index, moves, *common
+            parts += parallel(kernels.apply_free, rest, *free, grain=4, split=16)
+        return parts
 
     @property
     def stored_bytes(self) -> int:

@@ -9,9 +9,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from fastqm.core import _checks, _vectors
+from fastqm.core import _blocks, _checks, _vectors
 from fastqm.core._operator import Operator
-from fastqm_kernels import csr
+from fastqm_kernels import blocks, csr
 from fastqm_kernels.threads import parallel
 
 _ASYMMETRY = 1e4  # in units of rounding: what a Hermitian matrix built in floats may show
@@ -163,6 +163,15 @@ class _Sparse(Foreign):
             return sum(parallel(csr.apply_packed, packed.usable.size, packed, *args, split=8))
         grain = 50_000 * x.size // max(matrix.nnz, x.size)
         return sum(parallel(csr.apply_rows, x.size, *args, grain=grain, split=4))
+
+    def apply_block(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:
+        matrix, factors = self._matrix, (float(a), float(c), float(shift))
+        args = matrix.indptr, matrix.indices, matrix.data, _blocks.flat(x), _blocks.flat(y), factors
+        grain = 100_000 * len(x) // max(matrix.nnz, len(x))
+        return _blocks.by_lane(parallel(blocks.apply_csr, len(x), *args, grain=grain), x.dtype)
+
+    def prefers_blocks(self) -> bool:
+        return True
 
     def workspace_bytes(self) -> int:
         return 0

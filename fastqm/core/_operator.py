@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from fastqm.core import _checks, _memory, _vectors
+from fastqm.core import _blocks, _checks, _memory, _vectors
 from fastqm.core._space import VectorSpace
 
 # SciPy's solvers would take inner products over the local part alone.
@@ -131,6 +131,14 @@ class Operator(LinearOperator):
         """
         return self._apply(x, y, a, c, shift)
 
+    def apply_block(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:
+        """`apply_fused` for each column of two C-contiguous blocks, as `_blocks` makes them."""
+        return _blocks.one_by_one(self._apply, x, y, a, c, shift)
+
+    def prefers_blocks(self) -> bool:
+        """Whether `apply_block` is faster than its columns one by one."""
+        return False
+
     def approximate_inverse(self) -> Preconditioner | None:
         """A preconditioner if the operator is stiff, so that its norm dwarfs its low levels."""
         return self._preconditioner()
@@ -209,11 +217,28 @@ class Operator(LinearOperator):
 
     def _by_columns(self, columns: NDArray) -> NDArray:
         columns = _checks.array("x", columns, finite=False)
+        if columns.ndim == 2 and columns.shape[1] > 2 and self.prefers_blocks():
+            return self._by_blocks(columns)
         rows = np.swapaxes(columns, -1, -2)  # further axes in front are a batch of matrices
         result = np.empty(rows.shape, np.result_type(self.dtype, columns.dtype))
         for index in np.ndindex(rows.shape[:-1]):
             self.apply(rows[index], result[index])
         return np.swapaxes(result, -1, -2)
+
+    def _by_blocks(self, columns: NDArray) -> NDArray:
+        (size, count), dtype = columns.shape, np.result_type(self.dtype, columns.dtype)
+        width = _blocks.lanes(dtype)
+        needed = size * (count + 2 * width) * dtype.itemsize
+        _memory.require(needed, "H @ x", "multiply one column at a time")
+        x, y = _blocks.empty(size, dtype), _blocks.empty(size, dtype)
+        result = y if count == width else np.empty((size, count), dtype)
+        for first in range(0, count, width):
+            used = min(width, count - first)
+            x[:, :used], x[:, used:] = columns[:, first : first + used], 0
+            self.apply_block(x, y, 1.0, 0.0, 0.0)
+            if result is not y:
+                result[:, first : first + used] = y[:, :used]
+        return result
 
     def _require_dense(self) -> None:
         self.vector_space.require_whole("to_dense()")

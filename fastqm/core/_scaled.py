@@ -51,6 +51,14 @@ class Scaled(Operator):
             return _vectors.finish_product(np.zeros_like(x), x, y, a, c, shift)
         return self._operator.apply_fused(x, y, a * self._factor, c, shift / self._factor)
 
+    def apply_block(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:
+        if self._factor == 0:
+            return super().apply_block(x, y, a, c, shift)
+        return self._operator.apply_block(x, y, a * self._factor, c, shift / self._factor)
+
+    def prefers_blocks(self) -> bool:
+        return self._operator.prefers_blocks()
+
     def workspace_bytes(self) -> int:
         return self._operator.workspace_bytes()
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.bases._product import Product
 from fastqm.bases._sector_product import NOTHING, SectorProduct, Stored
 from fastqm.distributed._mpi import overlap
 from fastqm.distributed._orbits import SplitOrbits
@@ -49,6 +50,8 @@ class RequestProduct(SectorProduct):
     """y = a (H - shift) x + c y on this rank's rows, returning its part of Re <x, y>."""
 
     _orbits: SplitOrbits
+    prefers_blocks = False
+    on_block = Product.on_block
 
     def __init__(self, strings: Strings, orbits: SplitOrbits) -> None:
         super().__init__(strings, orbits)

@@ -15,10 +15,9 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from fastqm.core import _vectors
+from fastqm.core import _bounds, _vectors
+from fastqm.core._bounds import Bounds
 from fastqm.core._operator import Operator
-from fastqm.evolution import _bounds
-from fastqm.evolution._bounds import Bounds
 from fastqm_kernels.evolution.series import accumulate
 from fastqm_kernels.threads import parallel
 

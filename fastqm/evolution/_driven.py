@@ -11,10 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.core._bounds import Bounds
 from fastqm.core._errors import ConvergenceError
 from fastqm.core._operator import Operator
 from fastqm.evolution import _survey, _taylor
-from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._chebyshev import Chebyshev
 from fastqm.evolution._drives import Drives
 from fastqm.evolution._interaction import InteractionPicture

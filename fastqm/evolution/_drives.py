@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm.core import _vectors
+from fastqm.core._bounds import fill_noise
 from fastqm.core._operator import Operator
-from fastqm.evolution._bounds import fill_noise
 from fastqm.evolution._sums import HermitianPart
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm.core import _checks, _progress
+from fastqm.core import _bounds, _checks, _progress
 from fastqm.core._operator import Operator
-from fastqm.evolution import _bounds, _terms
+from fastqm.evolution import _terms
 from fastqm.evolution._driven import propagate_driven
 from fastqm.evolution._drives import Drives
 from fastqm.evolution._imaginary import Propagate, propagate_imaginary

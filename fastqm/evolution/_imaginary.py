@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.core import _vectors
+from fastqm.core._bounds import fill_noise
 from fastqm.core._errors import ConvergenceError
 from fastqm.core._operator import Operator
 from fastqm.evolution import _symmetry
-from fastqm.evolution._bounds import fill_noise
 from fastqm.evolution._recorder import Magnified, Recorder
 from fastqm.evolution._result import Evolution
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.core import _memory, _vectors
+from fastqm.core._bounds import Bounds
 from fastqm.core._operator import Operator
-from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._chebyshev import Chebyshev
 from fastqm.evolution._recorder import Recorder
 from fastqm.evolution._sums import Sum

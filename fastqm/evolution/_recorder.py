@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastqm.core import _memory, _vectors
+from fastqm.core._bounds import fill_noise
 from fastqm.core._errors import ConvergenceError
 from fastqm.core._history import keeps_states
 from fastqm.core._operator import Operator
-from fastqm.evolution._bounds import fill_noise
 from fastqm.evolution._observables import Observables
 from fastqm.evolution._result import Evolution
 from fastqm.evolution._task import Task

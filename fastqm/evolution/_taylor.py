@@ -16,8 +16,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from fastqm.core import _memory, _vectors
+from fastqm.core._bounds import Bounds
 from fastqm.core._operator import Operator
-from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._recorder import Recorder
 from fastqm.evolution._survey import fit
 

@@ -11,6 +11,7 @@ from fastqm.solvers._problem import Method, Outcome, Problem
 TINY = 256
 """Up to this dimension every problem is solved densely."""
 
+_TINY_INTERIOR = 1024
 _SPARE_LEVELS = 2  # past the k-th, which show the scale of the low spectrum even if E = 0
 _GRADED = 1e4  # a diagonal that reaches this many times the low levels is worth a careful solve
 _COLUMNS = 64  # states multiplied at once
@@ -19,17 +20,22 @@ _LAPACK = 64  # vectors of work space
 
 class Dense(Method):
     name = "dense"
+    finds_interior = True
 
     @classmethod
     def offer(cls, problem: Problem) -> "Dense | None":
         size, k = problem.dimension, problem.k
         small = size <= TINY or 5 * k > size or (problem.is_stiff and size <= 400 + 10 * k)
-        if not (small and problem.is_in_one_piece):
-            return None
+        small = small or (problem.near is not None and size <= _TINY_INTERIOR)
+        return cls(problem) if small and problem.is_in_one_piece else None
+
+    def __init__(self, problem: Problem) -> None:
+        size = problem.dimension
+        k = problem.k if problem.near is None else size  # all are found, and the nearest picked
         # The matrix and LAPACK's copy, the states, and temporaries.
         vectors = 2 * size + k + _SPARE_LEVELS + _LAPACK + 3 * min(k, _COLUMNS)
         converting = problem.bytes_for(size) + problem.operator.sparse_bytes()
-        return cls(problem, max(problem.bytes_for(vectors), converting))
+        super().__init__(problem, max(problem.bytes_for(vectors), converting))
 
     def fits(self) -> bool:
         if self.problem.dimension <= TINY and self.problem.max_memory is None:
@@ -50,13 +56,20 @@ class Dense(Method):
         if unit != 1:
             matrix = matrix / unit
         count = min(k + _SPARE_LEVELS, len(matrix)) if problem.is_stiff else k
+        if problem.near is not None:
+            count = len(matrix)
         energies, states = scipy.linalg.eigh(matrix, subset_by_index=(0, count - 1))
         residuals = _residuals(matrix, energies, states)
         if (residuals > 1e6 * np.finfo(matrix.dtype).eps * abs(energies)).any():
             self._refine(matrix, energies, states, residuals)
         energies, residuals = unit * energies.astype(float), unit * residuals
         norm = unit * float(np.linalg.norm(matrix))
-        return Outcome(energies[:k], states[:, :k], residuals[:k], 0, True, norm, energies[-1])
+        above, chosen = energies[min(k + _SPARE_LEVELS, count) - 1], np.arange(k)
+        if problem.near is not None:
+            target = np.clip(problem.near / problem.unit, energies[0], energies[-1])
+            chosen = np.sort(np.argsort(abs(energies - target), kind="stable")[:k])
+            above = energies[min(chosen[-1] + _SPARE_LEVELS, count - 1)]
+        return Outcome(energies[chosen], states[:, chosen], residuals[chosen], 0, True, norm, above)
 
     def _refine(
         self, matrix: NDArray, energies: NDArray, states: NDArray, residuals: NDArray

@@ -29,6 +29,7 @@ def eigensolve(
     start: ArrayLike | None = None,
     max_matvecs: int | None = None,
     energy_tol: float | None = None,
+    near: float | None = None,
     scratch: _files.PathLike | None = None,
 ) -> EigenResult:
     """Solve H psi = E psi for the k lowest levels, counted with their multiplicity.
@@ -47,6 +48,7 @@ def eigensolve(
     max_matvecs: give up after about so many products, with a `ConvergenceError`.
     energy_tol: stop once each energy is this accurate, relative to itself, and report the errors
         as `energy_errors`. If `tol` is given too, both must be met.
+    near: find the k levels that are nearest to this energy instead, in ascending order.
     scratch: a folder for the vectors that do not fit in memory, which then needs to hold only one.
 
     >>> import fastqm as fq
@@ -59,15 +61,28 @@ def eigensolve(
     problem.goal = checked_goal(operator, tol, energy_tol)
     problem.seed = _checks.integer("seed", seed, 0)
     problem.max_memory, problem.progress = max_memory, progress
-    limit = 20_000 * problem.k if max_matvecs is None else max_matvecs
-    problem.max_matvecs = _checks.integer("max_matvecs", limit, 1)
+    problem.max_matvecs = 20_000 * problem.k
+    if near is not None:
+        if checkpoint is not None or scratch is not None:
+            raise ValueError("near works in memory alone; leave out checkpoint and scratch")
+        problem.near = _checks.real("near", near)
+        problem.max_matvecs += 1000 * space.dimension  # the closer the levels, the longer a filter
+    if max_matvecs is not None:
+        problem.max_matvecs = _checks.integer("max_matvecs", max_matvecs, 1)
     if scratch is not None:
         space.require_whole("scratch")
         problem.scratch = scratch_folder("scratch", scratch)
     with space.together():
         if checkpoint is not None:
             problem.checkpoint = _files.writable("checkpoint", checkpoint)
-    settings = problem.k, problem.vectors, problem.goal, problem.seed, problem.max_matvecs
+    settings = (
+        problem.k,
+        problem.vectors,
+        problem.near,
+        problem.goal,
+        problem.seed,
+        problem.max_matvecs,
+    )
     given = [argument is not None for argument in (checkpoint, start, max_memory)]
     space.require_same("the arguments of eigensolve", (*settings, *given))
 
@@ -102,6 +117,10 @@ def _way_out(problem: Problem) -> str:
         ways.insert(0, "ask for fewer levels")
     elif problem.vectors:
         ways.insert(0, "ask for the energy alone")
-    if problem.scratch is None and not problem.operator.vector_space.is_split:
+    if (
+        problem.scratch is None
+        and problem.near is None
+        and not problem.operator.vector_space.is_split
+    ):
         ways.append("name a scratch folder (--scratch), so that memory holds only one vector")
     return ", or ".join(ways)

@@ -1,13 +1,14 @@
 """Choose an eigen-method."""
 
 from fastqm.solvers._dense import Dense
+from fastqm.solvers._interior import Interior
 from fastqm.solvers._lanczos import Lanczos
 from fastqm.solvers._on_disk import OnDisk
 from fastqm.solvers._preconditioned import Preconditioned
 from fastqm.solvers._problem import Method, Problem
 from fastqm.solvers._restarted import Restarted
 
-METHODS: list[type[Method]] = [Dense, Preconditioned, Restarted, Lanczos, OnDisk]
+METHODS: list[type[Method]] = [Dense, Interior, Preconditioned, Restarted, Lanczos, OnDisk]
 """The fastest first."""
 
 
@@ -15,7 +16,7 @@ def choose(problem: Problem) -> Method:
     """The first method that applies and fits; if none fits, the one that needs least memory."""
     too_large = []
     for kind in METHODS:
-        if method := kind.offer(problem):
+        if (problem.near is None or kind.finds_interior) and (method := kind.offer(problem)):
             if method.fits():
                 return method
             too_large.append(method)

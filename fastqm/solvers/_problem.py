@@ -50,6 +50,7 @@ class Problem:
     progress: bool | None = None
     start: NDArray | None = None
     scratch: Path | None = None
+    near: float | None = None
     unit: float = 1.0
     """The user's H is this times `operator`."""
 
@@ -123,6 +124,8 @@ class Method(ABC):
     """A way to solve a problem. To add one, subclass this and list it in `_methods.METHODS`."""
 
     name: str
+    finds_interior = False
+    """Whether it heeds `near`. Otherwise it finds the lowest levels."""
     stored = 0
     """The bytes that the operator may spend on storing its matrix."""
     disk = 0

@@ -120,6 +120,13 @@ class SpinOperator(Operator):
     def beside(self, symbolic: Symbolic) -> "SpinOperator | None":
         return self.like(symbolic, self.basis) if isinstance(symbolic, Terms) else None
 
+    def apply_block(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:
+        product = self._product_for(x.dtype)
+        return product.on_block(x, y, a * self._unit, float(c), shift / self._unit)
+
+    def prefers_blocks(self) -> bool:
+        return self.basis.sector is not None and self._product_for(self.dtype).prefers_blocks
+
     def entry_size(self) -> float:
         return self._largest_term
 

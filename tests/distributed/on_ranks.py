@@ -139,6 +139,8 @@ def check_solvers(patch):
     whole, split = both(fq.xy, 10, sector=S(sz=0))
     guess = noise(whole.shape[0], complex)[split.basis.local]
     close(fq.eigensolve(split, vectors=False, start=guess).energies, fq.eigensolve(whole).energies)
+    whole, split = both(fq.ising, 9, 0.8, periodic=False)
+    close(*(fq.eigensolve(H, 2, near=-2.5).energies for H in (whole, split)))
     close(*(fq.spectrum(H, 3).energies for H in both(fq.ising, 4, 1.5)))
 
 
@@ -220,7 +222,7 @@ def check_refusals(patch):
         fq.heisenberg(50, sector="ground", comm=comm)
     patch.setattr(_memory, "available", lambda: 2**20 if last else 2**40)
     for call in (lambda: fq.eigensolve(full), lambda: fq.evolve(H, psi, [1])):
-        patch.setattr(full.basis, "_workspace", lambda: 2**20)
+        patch.setattr(full.basis, "workspace_bytes", lambda: 2**20)
         with pytest.raises(MemoryError, match=f"{2**20 // comm.size:,} bytes"):
             call()
     fq.eigensolve(full, max_memory="16MiB")  # a stated limit is believed

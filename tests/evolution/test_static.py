@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 import fastqm as fq
+from fastqm.core._bounds import Bounds
 from fastqm.core._matrices import as_operator
 from fastqm.evolution import _static
-from fastqm.evolution._bounds import Bounds
 from fastqm.evolution._chebyshev import Chebyshev
 
 
