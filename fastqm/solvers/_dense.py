@@ -14,6 +14,7 @@ TINY = 256
 _TINY_INTERIOR = 1024
 _SPARE_LEVELS = 2  # past the k-th, which show the scale of the low spectrum even if E = 0
 _GRADED = 1e4  # a diagonal that reaches this many times the low levels is worth a careful solve
+_SKEW = 1e-4  # of the largest entry: what a matrix that was built in single precision may show
 _COLUMNS = 64  # states multiplied at once
 _LAPACK = 64  # vectors of work space
 
@@ -53,8 +54,8 @@ class Dense(Method):
         problem, k = self.problem, self.problem.k
         matrix = problem.operator.to_dense()
         unit = unit_for(_vectors.largest(matrix.ravel("K")), matrix.dtype)
-        if unit != 1:
-            matrix = matrix / unit
+        matrix = matrix / unit
+        _symmetrise(matrix)
         count = min(k + _SPARE_LEVELS, len(matrix)) if problem.is_stiff else k
         if problem.near is not None:
             count = len(matrix)
@@ -105,6 +106,15 @@ class Dense(Method):
         energies[:low] = np.sort(np.vecdot(better.T, (matrix @ better).T).real)
         states[:, :low] = better
         residuals[:low] = _residuals(matrix, energies[:low], better)
+
+
+def _symmetrise(matrix: NDArray) -> None:
+    """Remove what rounding has left of an anti-Hermitian part; a larger one fails the check."""
+    skew = np.conj(matrix.T)
+    skew -= matrix
+    if _vectors.largest(skew.ravel("K")) <= _SKEW * _vectors.largest(matrix.ravel("K")):
+        skew /= 2
+        matrix += skew
 
 
 def _residuals(matrix: NDArray, energies: NDArray, states: NDArray) -> NDArray:

@@ -52,8 +52,8 @@ class Interior(Method):
             found = FilteredSearch(problem, H, self.capacity, self.kept, bar).run()
         # Levels that crowd into a narrow band beside the target defeat any filter.
         stalled = not found.finished and found.matvecs < problem.max_matvecs
-        if stalled and problem.is_in_one_piece and problem.dimension <= _LARGEST_DENSE:
-            if (dense := Dense(problem)).fits():
-                self.name = dense.name
-                return dense.run()
+        small = problem.is_in_one_piece and problem.dimension <= _LARGEST_DENSE
+        if stalled and small and (dense := Dense(problem)).fits():
+            self.name = dense.name
+            return dense.run()
         return found

@@ -14,6 +14,10 @@ from fastqm.solvers._problem import Method, Outcome, Problem
 
 _USABLE = 1e-5  # the rounding noise in a stiff operator's level, relative to the low levels
 _UNMEASURABLE = 1e-150  # in a rescaled problem, a smaller residual may be a square that underflowed
+_CLIP = (
+    "entries far above the low levels drown them in rounding, so clip the potential to at most "
+    "1e10 times those levels"
+)
 _ROWS = 1 << 12  # of the states, taken at once
 
 
@@ -74,33 +78,40 @@ def checked(method: Method, found: Outcome) -> EigenResult:
 
 def _flaw(problem: Problem, found: Outcome) -> str | None:
     """What is wrong with an outcome and what to do about it, if anything is."""
-    clip = (
-        "entries far above the low levels drown them in rounding, so clip the potential to at "
-        "most 1e10 times those levels"
-    )
     if not found.finished or len(found.energies) < problem.k:
-        return (
-            f"raise tol or max_matvecs; also, {clip}"
-            if problem.is_stiff
-            else "raise tol or max_matvecs"
-        )
-    # Each state inherits the errors of those that it was made orthogonal to.
-    slack, goal = 2 * math.sqrt(problem.k), problem.goal
-    if problem.is_stiff:
-        # Noise in H psi is spread over all entries, so only 1/sqrt(dimension) of it reaches E.
-        relative = max(slack * goal.finest, _USABLE * math.sqrt(problem.dimension))
-        scales = np.maximum(abs(found.energies), max(abs(found.above), abs(found.energies[-1])))
-        if not (found.residuals <= relative * scales).all():
-            return clip
-    elif not found.residuals.max() <= slack * goal.residual(
-        abs(found.energies).max(), found.norm, found.gap
-    ):
+        advice = "raise tol or max_matvecs"
+        return f"{advice}; also, {_CLIP}" if problem.is_stiff else advice
+    if problem.is_stiff and not _stands_out(problem, found):
+        return _CLIP
+    if not problem.is_stiff and not _meets_goal(problem, found):
         return "that is more than tol allows; check that H is Hermitian and linear"
     if not np.isfinite(found.energies * problem.unit).all():
         return "the levels overflow; choose a larger unit of energy"
     if found.states is not None and not _is_orthonormal(problem, found.states):
         return "its states are not orthonormal; check that H is Hermitian and linear"
     return None
+
+
+def _meets_goal(problem: Problem, found: Outcome) -> bool:
+    def within(norm: float) -> bool:
+        allowed = problem.goal.residual(abs(found.energies).max(), norm, found.gap)
+        return bool(found.residuals.max() <= _slack(problem) * allowed)
+
+    # Where the terms of H cancel, their own size sets the rounding.
+    return within(found.norm) or within(problem.operator.entry_size())
+
+
+def _stands_out(problem: Problem, found: Outcome) -> bool:
+    """Whether a stiff operator's levels are large beside their residuals."""
+    # Noise in H psi is spread over all entries, so only 1/sqrt(dimension) of it reaches E.
+    relative = max(_slack(problem) * problem.goal.finest, _USABLE * math.sqrt(problem.dimension))
+    scales = np.maximum(abs(found.energies), max(abs(found.above), abs(found.energies[-1])))
+    return bool((found.residuals <= relative * scales).all())
+
+
+def _slack(problem: Problem) -> float:
+    """Each state inherits the errors of those that it was made orthogonal to."""
+    return 2 * math.sqrt(problem.k)
 
 
 def _is_orthonormal(problem: Problem, states: NDArray) -> bool:

@@ -189,3 +189,13 @@ def test_a_fine_grid_stops_at_its_rounding_floor():
     result = fq.eigensolve(fq.particle(fq.Box(20010, 2, centered=True), lambda x: x * x))
     assert result.matvecs < 150
     assert result.energies[0] == pytest.approx(1.3600, abs=1e-3)
+
+
+def test_rounding_in_the_matrix_itself_is_no_failure():
+    rng = np.random.default_rng(0)
+    rotation = np.linalg.qr(rng.normal(size=(40, 40))).Q.astype(np.float32)
+    matrix = rotation * np.arange(40, dtype=np.float32) @ rotation.T
+    assert (matrix != matrix.T).any()
+    assert_allclose(fq.eigensolve(matrix, 3).energies, [0, 1, 2], atol=1e-4)
+    exact = np.linalg.eigvalsh(fq.heisenberg(6).to_dense())  # in some sectors its terms cancel
+    assert_allclose(fq.spectrum(fq.heisenberg(6), 64).energies, exact, atol=1e-12)
