@@ -188,7 +188,8 @@ def test_batches_as_newer_scipy_passes_them():
 def test_a_fine_grid_stops_at_its_rounding_floor():
     result = fq.eigensolve(fq.particle(fq.Box(20010, 2, centered=True), lambda x: x * x))
     assert result.matvecs < 150
-    assert result.energies[0] == pytest.approx(1.3600, abs=1e-3)
+    coarse = fq.eigensolve(fq.particle(fq.Box(255, 2, centered=True), lambda x: x * x))
+    assert result.energies == pytest.approx(coarse.energies, abs=1e-7)
 
 
 def test_rounding_in_the_matrix_itself_is_no_failure():
