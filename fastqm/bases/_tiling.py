@@ -1,11 +1,12 @@
 """Plan the passes in which the spin-1/2 kernel applies an operator.
 
-Flipping a low bit reads a neighbour that is still in the cache, so the first pass streams through
+Flipping a low bit reads a neighbour that is still in the cache, so the last pass streams through
 the vector in place. Flipping a high bit would fetch the whole vector again for every term. Those
-terms are packed into further passes, each over tiles that span a few high bits.
+terms are packed into earlier passes, each over tiles that span a few high bits.
 """
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,18 +15,28 @@ from fastqm.bases._product import Product
 from fastqm.core import _memory, _vectors
 from fastqm.terms._pauli import Masks, on_interleaved, signs
 from fastqm_kernels.simd.chunks import CHUNK
-from fastqm_kernels.spins.tiled import Sweep, apply_tiles
+from fastqm_kernels.spins.tiled import BLOCK, Sweep, apply_tiles
 from fastqm_kernels.threads import parallel
 
 # Sizes are base-2 logarithms of bytes.
 _RESIDENT = 23  # such a vector stays in the level-3 cache, and needs only one pass
-_CACHED = 17  # flips within this distance find their data in the level-2 cache
-_TILE = 19  # the largest gathered tile; two of them should fit in the level-2 cache
-_ROW = 9  # the shortest run that memory delivers at full speed
+_CACHED = 18  # flips within this distance find their data in the level-2 cache
+_SHARED = 21  # and within this one in the level-3 cache, while every core streams through it
+_TILE = 19  # the largest gathered tile
+_ROW, _LONG_ROW = 9, 11  # the shortest run worth gathering, and one that comes at full speed
 _GRAIN = 17  # the least work for a thread
 _WORTH_A_PASS = 3  # so many far flips cost about as much as one more pass
 
 _Group = dict[int, float]  # the strings that share a flip, as {sign: value}
+_PICKS = np.array([signs(np.arange(4), pick) for pick in range(4)])
+
+
+class _Hop(NamedTuple):
+    flip: int
+    z0: int
+    z1: int
+    values: NDArray
+    """By pick and place."""
 
 
 class TiledProduct(Product):
@@ -42,9 +53,10 @@ class TiledProduct(Product):
             groups[flip][sign] = value.real
 
         resident = self._bits <= self._in_bits(_RESIDENT)
-        # One bit more where that can spare a third pass.
-        cached = _RESIDENT - 2 if resident else _CACHED + (self._bits > self._in_bits(_CACHED + 9))
-        self._near = 1 << self._in_bits(cached)
+        # Leave a gathered pass the bits that it can take in long rows, if the caches allow.
+        near = max(self._bits - (_TILE - _LONG_ROW), self._in_bits(_CACHED))
+        farthest = self._in_bits(_SHARED)
+        self._near = 1 << (farthest if resident else min(near, farthest))
         far = [] if resident else sorted((f for f in groups if f >= self._near), reverse=True)
         gathered = []
         while far:
@@ -53,7 +65,8 @@ class TiledProduct(Product):
             if len(flips) >= _WORTH_A_PASS:
                 gathered.append(self._sweep(span, {flip: groups.pop(flip) for flip in flips}, True))
         span = (1 << min(self._in_bits(_GRAIN), self._bits)) - 1
-        self._sweeps = [self._sweep(span, groups, False), *gathered]
+        # Scattered rows cost far more to read than to write, so those passes meet c = 0.
+        self._sweeps = [*gathered, self._sweep(span, groups, False)]
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         x, y = _vectors.reals(x), _vectors.reals(y)
@@ -65,9 +78,9 @@ class TiledProduct(Product):
             return overlap
         overlaps = []
         for sweep in self._sweeps:
-            arguments = sweep, x, y, a, c, shift
+            arguments = sweep, x, y, a, c, 0.0 if sweep.gathered else shift
             overlaps.append(sum(parallel(apply_tiles, sweep.corners.size, *arguments, grain=2)))
-            c, shift = float(y.size > 0), 0.0
+            c = float(y.size > 0)
         return overlaps[-1] if y.size else sum(overlaps)
 
     def _in_bits(self, log_bytes: int) -> int:
@@ -79,66 +92,67 @@ class TiledProduct(Product):
         for flip in far:
             if (span | flip).bit_count() <= size:
                 span |= flip
-        while span.bit_count() < size - 2:
+        long_row = (1 << self._in_bits(_LONG_ROW)) - 1
+        while span.bit_count() < (size if long_row & ~span else size - 2):
             span |= span + 1  # lengthen the rows
         return span, {flip for flip in far if flip & ~span == 0}
 
     def _sweep(self, span: int, groups: dict[int, _Group], gathered: bool) -> Sweep:
         within, near = self._lanes - 1, self._near
-        hops, values, lane_hops, lane_values, masks, energies = [], [], [], [], [], []
+        offsets = _subsets(span & ~within)
+        lanes, block = np.arange(self._lanes), np.resize(offsets, BLOCK)
         fields = np.zeros(within.bit_length(), self._real)
-        for flip, group in sorted(groups.items(), reverse=True):
+        diagonal = groups.get(0, {})
+        energies = _patterns({z: v for z, v in diagonal.items() if not z & within}, block)
+        varying = {z: v for z, v in diagonal.items() if z & within}
+        hops, lane_hops = [], _merge(0, varying or {0: 0.0}, lanes)
+        for flip in sorted(filter(None, groups), reverse=True):
+            group, step = groups[flip], _compress(flip, span) if gathered else flip
             if flip & within and flip.bit_count() == 1 and list(group) == [0]:
                 fields[flip.bit_length() - 1] = group[0]
-                continue
-            if flip == 0:
-                masks = [sign for sign in group if not sign & within]
-                energies = [group[sign] for sign in masks]
-                group = {sign: value for sign, value in group.items() if sign & within}
-            step = _compress(flip, span) if gathered else flip
-            for z0, z1, table in _merge(group, within):
-                if flip & within or np.any(table != table[:, :1]):
-                    lane_hops.append((step, z0, z1))
-                    lane_values.append(table)
-                else:
-                    hops.append((step, z0, z1))
-                    values.append(table[:, 0])
-        padding = [0] * (-len(masks) % 8)
-        aligned = _memory.empty(len(lane_values) * 4 * self._lanes, self._real)
-        aligned[:] = np.ravel(lane_values)
+            elif flip & within or any(sign & within for sign in group):
+                lane_hops += _merge(step, group, lanes)
+            else:
+                hops += _merge(step, group, block)
+        values = self._values(hops)
         return Sweep(
-            offsets=_subsets(span & ~within),
+            offsets=offsets,
             corners=_subsets((1 << self._bits) - 1 & ~span),
             gathered=gathered,
             reach=near // 2,
-            far=0 if gathered else sum(flip >= near for flip, _, _ in hops),
-            hops=np.array(hops, np.int64).reshape(-1, 3),
-            values=np.array(values, self._real).ravel(),
-            lane_hops=np.array(lane_hops, np.int64).reshape(-1, 3),
-            lane_values=aligned,
+            far=0 if gathered else sum(hop.flip >= near for hop in hops),
+            hops=np.array([hop[:3] for hop in hops], np.int64).ravel(),
+            values=values,
+            acts=values.reshape(-1, BLOCK).any(axis=1).astype(np.int64),
+            lane_hops=np.array([hop[:3] for hop in lane_hops], np.int64).ravel(),
+            lane_values=self._values(lane_hops),
             fields=fields if fields.any() else fields[:0],
-            signs=np.array(masks + padding, np.int64),
-            energies=np.array(energies + padding, float),
+            signs=np.array(list(energies), np.int64),
+            energies=np.array(list(energies.values()), float).ravel(),
         )
 
+    def _values(self, hops: list[_Hop]) -> NDArray:
+        aligned = _memory.empty(sum(hop.values.size for hop in hops), self._real)
+        aligned[:] = np.ravel([hop.values for hop in hops])
+        return aligned
 
-def _merge(group: _Group, within: int) -> list[tuple[int, int, NDArray]]:
-    """Cover strings with hops (z0, z1, values[pick, lane]).
 
-    A hop takes all strings whose sign mask is 0, z0, z1 or z0 ^ z1 above the bits `within` a chunk.
-    """
-    lanes = np.arange(within + 1)
-    by_outer: dict[int, NDArray] = defaultdict(lambda: np.zeros(lanes.size))
+def _patterns(group: _Group, places: NDArray) -> dict[int, NDArray]:
+    """Strings summed at `places`, all subsets of some bits, for each sign mask outside those."""
+    inner = int(places[-1])
+    patterns: dict[int, NDArray] = defaultdict(lambda: np.zeros(places.size))
     for sign, value in group.items():
-        by_outer[sign & ~within] += value * signs(lanes, sign)
-    hops = []
-    while by_outer:
-        z0, z1, *_ = [outer for outer in by_outer if outer] + [0, 0]
-        table = np.zeros((4, lanes.size))
-        for bits, outer in enumerate((0, z0, z1, z0 ^ z1)):
-            if outer in by_outer:
-                table += np.outer(signs(np.arange(4), bits), by_outer.pop(outer))
-        hops.append((z0, z1, table))
+        patterns[sign & ~inner] += value * signs(places, sign) if sign & inner else value
+    return patterns
+
+
+def _merge(flip: int, group: _Group, places: NDArray) -> list[_Hop]:
+    """Cover strings with hops. Each takes those whose outer mask is 0, z0, z1 or z0 ^ z1."""
+    patterns, hops = _patterns(group, places), []
+    while patterns:
+        z0, z1, *_ = [outer for outer in patterns if outer] + [0, 0]
+        parts = [patterns.pop(outer, np.zeros(places.size)) for outer in (0, z0, z1, z0 ^ z1)]
+        hops.append(_Hop(flip, z0, z1, _PICKS @ parts))
     return hops
 
 

@@ -90,10 +90,10 @@ def test_look_up():
 
 @kernel
 def flip_chunk(x, index, fields, out):
-    flipped = chunks.load_flipped(x, index)
-    chunks.store_past_cache(out, 0, chunks.add_single_flips(chunks.zero_chunk(x), flipped, fields))
+    flipped = chunks.add_flipped(chunks.zero_chunk(x), x, 1, x, index)
+    chunks.store_past_cache(out, 0, chunks.add_single_flips(flipped, fields, x, 2))
     chunks.fence()
-    return simd.total(flipped)
+    return simd.total(chunks.fold(flipped))
 
 
 @pytest.mark.parametrize("dtype", REALS)
@@ -103,8 +103,11 @@ def test_chunks(dtype):
     raw = np.zeros(2 * lane.size, dtype)
     out = raw[-raw.ctypes.data % simd.LINE // raw.itemsize :][: lane.size]
     for index in range(x.size):
-        assert_allclose(flip_chunk(x, index, fields, out), x[index ^ lane].sum(), atol=1e-4)
-        expected = sum(field * x[index ^ lane ^ (1 << bit)] for bit, field in enumerate(fields))
+        flipped = x[1 + lane] * x[index ^ lane]
+        assert_allclose(flip_chunk(x, index, fields, out), flipped.sum(), atol=1e-4)
+        expected = flipped + sum(
+            field * x[2 + (lane ^ (1 << bit))] for bit, field in enumerate(fields)
+        )
         assert_allclose(out, expected, atol=1e-5)
 
 

@@ -49,7 +49,7 @@ def apply_product(factors, x, n):
 def test_tiled_and_threaded_passes(n, small_tiles, dtype, monkeypatch):
     monkeypatch.setattr(_tiling, "_RESIDENT", 0)
     if small_tiles:
-        for name, value in {"_CACHED": 11, "_TILE": 13, "_GRAIN": 10}.items():
+        for name, value in {"_CACHED": 11, "_SHARED": 11, "_TILE": 13, "_GRAIN": 10}.items():
             monkeypatch.setattr(_tiling, name, value)
     rng = np.random.default_rng(1)
     products = random_products(rng, n, 12, np.dtype(dtype).kind != "c")

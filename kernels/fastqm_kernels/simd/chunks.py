@@ -1,16 +1,17 @@
 """A chunk: as many amplitudes as fit in the vector registers with room to spare."""
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.core.base import BaseContext
 from numba.core.types import Array, Integer
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from fastqm_kernels.simd import LINE, REGISTER, address
+from fastqm_kernels.simd import AVX512, LINE, REGISTER, address
 from fastqm_kernels.simd.vector_type import Vector, broadcast, shuffle, zeros_filling
 
-CHUNK = 8 * REGISTER
+_REGISTERS = 8
+CHUNK = _REGISTERS * REGISTER
 """Bytes in a chunk: 8 AVX-512, 8 AVX2 or 16 NEON registers."""
 
 
@@ -21,62 +22,83 @@ def zero_chunk(typer: Context, array: Array) -> tuple:
 
 
 @intrinsic
-def load_flipped(typer: Context, array: Array, index: Integer) -> tuple:
-    """The chunk whose lane i is `array[index ^ i]`.
+def add_flipped(
+    typer: Context, result: Vector, weights: Array, first: Integer, array: Array, index: Integer
+) -> tuple:
+    """The chunk whose lane i is `result[i] + weights[first + i] * array[index ^ i]`.
 
-    Bits of the index that pick a cache line go into the addresses. Those within a line select one
-    of a few constant shuffles, which every instruction set has.
+    Bits of the index that pick a register go into the addresses. Those within a register select
+    one of a few constant shuffles, which every instruction set has. Each branch does its own
+    arithmetic, since 16 registers cannot carry a second chunk out of it.
     """
-    chunk, lines = Vector.filling(CHUNK, array), CHUNK // LINE
-    lanes = chunk.lanes // lines
+    lanes, line = Vector.filling(REGISTER, array).lanes, Vector.filling(LINE, array).lanes
 
     def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
-        data, index = context.make_array(array)(context, builder, args[0]), args[1]
-        if context.enable_boundscheck:
-            last = builder.or_(index, index.type(chunk.lanes - 1))
-            cgutils.do_boundscheck(context, builder, last, data.nitems)
-        line = context.get_value_type(Vector(array.dtype, lanes)).as_pointer()
-        first = builder.and_(index, index.type(-lanes))
-        starts = [builder.xor(first, index.type(i * lanes)) for i in range(lines)]
-        pointers = [builder.bitcast(builder.gep(data.data, [at]), line) for at in starts]
-        parts = [builder.load(pointer, align=1) for pointer in pointers]
-        while len(parts) > 1:
-            both, pairs = range(2 * parts[0].type.count), zip(parts[::2], parts[1::2], strict=True)
-            parts = [shuffle(builder, low, both, high) for low, high in pairs]
-        loaded, entry, done = parts[0], builder.block, builder.append_basic_block()
-        switch = builder.switch(builder.and_(index, index.type(lanes - 1)), done)
-        outcomes = [(loaded, entry)]
-        for mask in range(1, lanes):
-            case = builder.append_basic_block()
-            switch.add_case(ir.Constant(index.type, mask), case)
+        word, index = args[4].type, args[4]
+        lines = builder.and_(index, word(-line))
+        done = builder.append_basic_block()
+        cases = [builder.append_basic_block() for _ in range(line)]
+        switch = builder.switch(builder.and_(index, word(line - 1)), cases[0])
+        outcomes = []
+        for mask, case in enumerate(cases):
+            switch.add_case(word(mask), case)
             builder.position_at_end(case)
-            order = [lane ^ mask for lane in range(chunk.lanes)]
-            outcomes.append((shuffle(builder, loaded, order), case))
+            sums, order = _registers(builder, args[0]), [i ^ (mask % lanes) for i in range(lanes)]
+            for k, lane in enumerate(range(0, result.lanes, lanes)):
+                start = builder.xor(lines, word(lane & -line))
+                start = builder.add(start, word((lane ^ mask) & (line - lanes)))
+                flipped = shuffle(builder, _read(context, builder, array, args[3], start), order)
+                weight = _read(context, builder, weights, args[1], builder.add(args[2], word(lane)))
+                sums[k] = _add_product(builder, sums[k], weight, flipped)
+            outcomes.append((_joined(builder, sums), builder.block))
+            _barrier(builder)
             builder.branch(done)
         builder.position_at_end(done)
-        result = builder.phi(loaded.type)
+        total = builder.phi(args[0].type)
         for outcome in outcomes:
-            result.add_incoming(*outcome)
-        return result
+            total.add_incoming(*outcome)
+        return total
 
-    return chunk(array, types.intp), emit
+    return result(result, weights, types.intp, array, types.intp), emit
 
 
 @intrinsic
-def add_single_flips(typer: Context, result: Vector, chunk: Vector, fields: Array) -> tuple:
-    """`result[i] + sum_b fields[b] chunk[i ^ 2^b]` over the bits b of a lane number."""
+def add_single_flips(
+    typer: Context, result: Vector, fields: Array, array: Array, index: Integer
+) -> tuple:
+    """`result[i] + sum_b fields[b] array[index + (i ^ 2^b)]` over the bits b of a lane number.
+
+    Unless the registers hold a second chunk, each bit reads the source anew: spills cost more.
+    """
 
     def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
-        total, data = args[0], context.make_array(fields)(context, builder, args[2]).data
-        for bit in range(chunk.lanes.bit_length() - 1):
+        total, data = args[0], context.make_array(fields)(context, builder, args[1]).data
+        pointer = address(context, builder, types.void(array, types.intp), args[2:], result)
+        for bit in range(result.lanes.bit_length() - 1):
+            if not AVX512:
+                _barrier(builder)
             field = builder.load(builder.gep(data, [ir.IntType(32)(bit)]))
-            field = broadcast(context, builder, field, fields.dtype, chunk)
-            order = [lane ^ (1 << bit) for lane in range(chunk.lanes)]
-            term = builder.fmul(field, shuffle(builder, args[1], order), flags=["contract"])
-            total = builder.fadd(total, term, flags=["contract"])
+            field = broadcast(context, builder, field, fields.dtype, result)
+            order = [lane ^ (1 << bit) for lane in range(result.lanes)]
+            flipped = shuffle(builder, builder.load(pointer, align=1), order)
+            total = _add_product(builder, total, field, flipped)
         return total
 
-    return chunk(result, chunk, fields), emit
+    return result(result, fields, array, types.intp), emit
+
+
+@intrinsic
+def fold(typer: Context, chunk: Vector) -> tuple:
+    """The sum of a chunk's registers."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
+        parts = _registers(builder, args[0])
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [builder.fadd(low, high, flags=["contract"]) for low, high in pairs]
+        return parts[0]
+
+    return Vector(chunk.dtype, chunk.lanes // _REGISTERS)(chunk), emit
 
 
 @intrinsic
@@ -98,3 +120,31 @@ def fence(typer: Context) -> tuple:
         builder.fence("seq_cst")
 
     return types.void(), emit
+
+
+def _read(
+    context: BaseContext, builder: ir.IRBuilder, kind: Array, array: ir.Value, index: ir.Value
+) -> ir.Value:
+    sig, register = types.void(kind, types.intp), Vector.filling(REGISTER, kind)
+    return builder.load(address(context, builder, sig, (array, index), register), align=1)
+
+
+def _add_product(builder: ir.IRBuilder, total: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+
+def _barrier(builder: ir.IRBuilder) -> None:
+    """No instruction, but LLVM neither reuses a load from before it nor merges code across it."""
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+
+
+def _registers(builder: ir.IRBuilder, chunk: ir.Value) -> list[ir.Value]:
+    lanes = chunk.type.count // _REGISTERS
+    return [shuffle(builder, chunk, range(k * lanes, (k + 1) * lanes)) for k in range(_REGISTERS)]
+
+
+def _joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
+    while len(parts) > 1:
+        both, pairs = range(2 * parts[0].type.count), zip(parts[::2], parts[1::2], strict=True)
+        parts = [shuffle(builder, low, both, high) for low, high in pairs]
+    return parts[0]

@@ -6,11 +6,13 @@ values, picked by the parities of s & z0 and s & z1:
 
     y[s] += value[parity(s & z0) + 2 parity(s & z1)] x[s ^ flip]
 
-The index advances a chunk at a time. A hop that leaves the bits within a chunk alone has scalar
-values; a *lane hop* has a chunk for each value. A complex vector is a real one with one more bit.
+The index advances a chunk at a time, and `BLOCK` chunks make a block. A hop that leaves the bits
+within a chunk alone is picked once for a block: its value is a number for each chunk, and if these
+all vanish it is dropped. A *lane hop* has a chunk for each value. A complex vector is a real one
+with one more bit.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,30 +20,31 @@ from numpy.typing import NDArray
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import (
     LINE,
-    load,
+    load_lanes,
     load_like,
     popcount,
     prefetch,
     splat,
     store,
     total,
-    where,
     width,
 )
 from fastqm_kernels.simd.chunks import (
+    add_flipped,
     add_single_flips,
     fence,
-    load_flipped,
+    fold,
     store_past_cache,
     zero_chunk,
 )
 
+BLOCK = 16
 _AHEAD = 8  # chunks between a prefetch and its use
 _LARGE = 1 << 24
 
 
 class Sweep(NamedTuple):
-    """One pass over the vectors, tile by tile."""
+    """One pass over the vectors, tile by tile. Its tables are flat."""
 
     offsets: NDArray
     """Where each chunk of a tile starts, relative to the tile."""
@@ -56,14 +59,19 @@ class Sweep(NamedTuple):
     """How many hops, the first in the table, look further than that."""
     hops: NDArray
     values: NDArray
+    """By hop, pick and chunk of the block."""
+    acts: NDArray
+    """By hop and pick: 1 if any of those values is not zero, else 0."""
     lane_hops: NDArray
+    """The first flips nothing: it is the part of the diagonal that varies within a chunk."""
     lane_values: NDArray
+    """By lane hop, pick and lane."""
     fields: NDArray
-    """The transverse field on each bit within a chunk, which needs no load at all; or empty."""
+    """The transverse field on each bit within a chunk, which needs no table; or empty."""
     signs: NDArray
-    """Masks of the diagonal strings that are constant over a chunk, padded to a multiple of 8."""
+    """The masks, outside a block, of the diagonal strings that are constant over a chunk."""
     energies: NDArray
-    """Their coefficients."""
+    """Their coefficients, by mask and chunk of the block."""
 
 
 @kernel
@@ -72,17 +80,20 @@ def apply_tiles(
 ) -> float:
     """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them.
 
-    With c = 0, y may be empty; then only that number is computed.
+    With c = 0, y may be empty; then only that number is computed. A gathered sweep has only hops
+    and lane hops, takes no shift, and leaves x . y to the sweep that completes y.
     """
-    offsets, corners, gathered, reach, far = sweep[:5]
-    hops, values, lane_hops, lane_values, fields, signs, energies = sweep[5:]
+    offsets, corners, gathered, reach, far, hops, values, acts = sweep[:8]
+    lane_hops, lane_values, fields, signs, energies = sweep[8:]
     zero = zero_chunk(x)
     lanes, chunks = width(zero), offsets.size
     tile = chunks * lanes
     buffer = _aligned(2 * tile if gathered else 0, x)
     source = buffer if gathered else x
+    active, diagonal = np.empty(hops.size + 2, np.int64), np.empty(BLOCK)
     # A large result that is only written need not be read first, nor push x out of the cache.
     past_cache = c == 0 and y.size * y.itemsize >= _LARGE and y.ctypes.data % LINE == 0
+    measures = not (gathered and y.size)
     if gathered:
         half = start % 2 * tile  # tiles take turns in the two halves of the buffer
         for j in range(chunks):
@@ -91,58 +102,98 @@ def apply_tiles(
     overlap = 0.0
     for t in range(start, stop):
         corner, following = corners[t], corners[min(t + 1, stop - 1)]
-        for j in range(chunks):
-            s = corner + offsets[j]
-            here = t % 2 * tile + j * lanes if gathered else s
+        for first in range(0, chunks, BLOCK):
+            block = corner + offsets[first]
+            far_end = _select(block, hops, acts, 0, far, active, 0)
+            end = _select(block, hops, acts, far, hops.size // 3, active, far_end)
+            _sum_diagonal(block, signs, energies, shift, diagonal)
+            products = fold(zero)
+            for k in range(min(BLOCK, chunks)):
+                j = first + k
+                s = corner + _at(offsets, j)
+                here = t % 2 * tile + j * lanes if gathered else s
 
-            # Memory traffic for later chunks overlaps with the arithmetic for this one.
-            later = offsets[(j + _AHEAD) & (chunks - 1)]
-            soon = (corner if j + _AHEAD < chunks else following) + later
-            _prefetch_chunk(x, following + later if gathered else soon + reach, lanes)
-            if y.size and not past_cache:
-                _prefetch_chunk(y, soon, lanes)
-            for h in range(far):
-                if values[np.uintp(4 * h + _pick(soon, hops, h))] != 0:
-                    _prefetch_chunk(x, soon ^ hops[h, 0], lanes)
-            if gathered:
-                store(buffer, here ^ tile, load_like(x, following + offsets[j], zero))
+                # Memory traffic for later chunks overlaps with the arithmetic for this one.
+                later = _at(offsets, (j + _AHEAD) & (chunks - 1))
+                soon = (corner if j + _AHEAD < chunks else following) + later
+                _prefetch_chunk(x, following + later if gathered else soon + reach)
+                if y.size and not past_cache:
+                    _prefetch_chunk(y, soon)
+                for i in range(0, far_end, 2):
+                    _prefetch_chunk(x, soon ^ _at(active, i))
 
-            own = load_like(source, here, zero)
-            result = (_energy(s, signs, energies) - shift) * own
-            if fields.size:
-                result = add_single_flips(result, own, fields)
-            for h in range(lane_hops.shape[0]):
-                value = load_like(lane_values, (4 * h + _pick(s, lane_hops, h)) * lanes, zero)
-                result += value * load_flipped(source, here ^ lane_hops[h, 0])
-            for h in range(hops.shape[0]):
-                scalar = values[np.uintp(4 * h + _pick(s, hops, h))]
-                flip = hops[h, 0] * (scalar != 0)  # a hop that vanishes reads nothing new
-                result += scalar * load_like(source, here ^ flip, zero)
+                if gathered:
+                    store(buffer, here ^ tile, load_like(x, following + s - corner, zero))
+                    result = zero
+                else:
+                    varying = load_like(lane_values, _pick(s, lane_hops, 0) * lanes, zero)
+                    result = (varying + _at(diagonal, k)) * load_like(x, s, zero)
+                    if fields.size:
+                        result = add_single_flips(result, fields, x, s)
+                for h in range(1, lane_hops.size // 3):
+                    value, flip = _pick(s, lane_hops, h) * lanes, _at(lane_hops, 3 * h)
+                    result = add_flipped(result, lane_values, value, source, here ^ flip)
+                for i in range(0, end, 2):
+                    scalar = _at(values, _at(active, i + 1) + k)
+                    result += scalar * load_like(source, here ^ _at(active, i), zero)
 
-            result *= a
-            if c != 0:
-                result += c * load_like(y, s, zero)
-            if past_cache:
-                store_past_cache(y, s, result)
-            elif y.size:
-                store(y, s, result)
-            overlap += total(result * own)
+                result *= a
+                if c != 0:
+                    result += c * load_like(y, s, zero)
+                if past_cache:
+                    store_past_cache(y, s, result)
+                elif y.size:
+                    store(y, s, result)
+                if measures:
+                    products += fold(result * load_like(source, here, zero))
+            overlap += total(products)
     fence()
     return overlap
 
 
 @inline
-def _pick(s: int, hops: NDArray, h: int) -> int:
-    return (popcount(s & hops[h, 1]) & 1) + 2 * (popcount(s & hops[h, 2]) & 1)
+def _at(table: NDArray, index: int) -> int:
+    """`table[index]`, without the test for a negative index."""
+    return table[np.uintp(index)]
 
 
 @inline
-def _energy(s: int, signs: NDArray, energies: NDArray) -> Any:
-    result = splat(energies, 0)
-    for i in range(0, signs.size, 8):
-        odd = (popcount(load(signs, i) & s) & 1) == 1
-        result = where(odd, result - load(energies, i), result + load(energies, i))
-    return total(result)
+def _pick(s: int, hops: NDArray, h: int) -> int:
+    """The number of hop h's value at s, among the values of all hops."""
+    z0, z1 = _at(hops, 3 * h + 1), _at(hops, 3 * h + 2)
+    return 4 * h + (popcount(s & z0) & 1) + 2 * (popcount(s & z1) & 1)
+
+
+@inline
+def _select(
+    block: int, hops: NDArray, acts: NDArray, start: int, stop: int, active: NDArray, end: int
+) -> int:
+    """List the flip and first value of those hops `start:stop` that act on a block.
+
+    The pairs go into `active` from `end` on. Return their new end.
+    """
+    for h in range(start, stop):
+        pick = _pick(block, hops, h)
+        active[end], active[end + 1] = hops[3 * h], pick * BLOCK
+        end += 2 * acts[pick]
+    return end
+
+
+@inline
+def _sum_diagonal(
+    block: int, signs: NDArray, energies: NDArray, shift: float, out: NDArray
+) -> None:
+    result = splat(load_lanes(out, 0, BLOCK), -shift)
+    for i in range(signs.size):
+        sign = 1 - 2 * (popcount(block & signs[i]) & 1)
+        result += sign * load_like(energies, i * BLOCK, result)
+    store(out, 0, result)
+
+
+@inline
+def _prefetch_chunk(array: NDArray, index: int) -> None:
+    for line in range(0, width(zero_chunk(array)), width(array)):
+        prefetch(array, index + line)
 
 
 @inline
@@ -150,9 +201,3 @@ def _aligned(size: int, like: NDArray) -> NDArray:
     raw = np.empty(size + width(like), like.dtype)
     first = (-np.intp(raw.ctypes.data) // raw.itemsize) % width(like)
     return raw[first : first + size]
-
-
-@inline
-def _prefetch_chunk(array: NDArray, index: int, lanes: int) -> None:
-    for line in range(0, lanes, width(array)):
-        prefetch(array, index + line)
