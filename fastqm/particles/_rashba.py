@@ -16,6 +16,8 @@ from fastqm.particles._spinors import SpinorObservables
 from fastqm.particles._transform import SineTransform
 from fastqm_kernels.particles import rashba as kernels
 
+_SHORT = 96  # up to this many modes a side, BLAS spends too much of its time on packing
+
 
 def rashba(
     box: Box,
@@ -68,11 +70,10 @@ class Rashba(SpinorObservables, Operator):
             *(box.kinetic_energies(i, mass=mass, hbar=hbar) for i in (0, 1))
         )
         self._binding = mass * (coupling / hbar) ** 2 / 8  # how far the coupling lowers a level
+        derivatives = list(map(_sine.derivative, box.shape, box.lengths))
+        self._derivatives = derivatives if max(box.shape) <= _SHORT else []
         # d/dx takes odd modes to even ones and back, so only two half-size blocks are not zero.
-        self._halves = [
-            (matrix[0::2, 1::2].copy(), matrix[1::2, 0::2].copy())
-            for matrix in map(_sine.derivative, box.shape, box.lengths)
-        ]
+        self._halves = [(d[0::2, 1::2].copy(), d[1::2, 0::2].copy()) for d in derivatives]
         self._sines = [] if potential is None else [SineTransform(n) for n in box.shape]
         self._scratch = Pool(_memory.empty, (2, 4 * box.size), float)
         # On (Re up, Im up, Re down, Im down): 1, Sz, and -i Sy and i Sx after their exchanges.
@@ -107,11 +108,15 @@ class Rashba(SpinorObservables, Operator):
             c = 1
         spinor, out = x.view(float).reshape(nx, -1), y.view(float).reshape(nx, -1)
         scratch = self._scratch.take()
-        flipped, along_y = scratch.reshape(2, ny, -1)
-        along_x = flipped.reshape(nx, -1)  # reuses the buffer once the other derivative is done
-        kernels.transpose(0, nx, spinor, flipped)
-        _differentiate(self._halves[1], flipped, along_y)
-        _differentiate(self._halves[0], spinor, along_x)
+        along_x, along_y = scratch[0].reshape(nx, -1), scratch[1].reshape(ny, -1)
+        if self._derivatives:
+            kernels.differentiate(self._derivatives[0], spinor, 4 * ny, 4, along_x)
+            kernels.differentiate(self._derivatives[1], spinor, 4, 4 * ny, along_y)
+        else:
+            flipped = along_x.reshape(ny, -1)  # that buffer is free until the other derivative
+            kernels.transpose(0, nx, spinor, flipped)
+            _differentiate(self._halves[1], flipped, along_y)
+            _differentiate(self._halves[0], spinor, along_x)
         factors = a * self._factors
         if shift:
             factors[1] -= a * shift

@@ -1,15 +1,63 @@
-"""The passes on either side of the two derivatives in a Rashba Hamiltonian.
+"""The two derivatives in a Rashba Hamiltonian, and the passes on either side of them.
 
 A spinor is an (nx, 4 ny) array of reals: for each mode the real and imaginary parts of spin up,
 then of spin down.
 """
 
+import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.jit import kernel
-from fastqm_kernels.simd import load_lanes, store, swap_lanes, total
+from fastqm_kernels.jit import inline, kernel
+from fastqm_kernels.simd import Vector, load_lanes, splat, store, swap_lanes, total
 
 _TILE = 8  # rows handled together, so that the transposed array is used in whole cache lines
+
+_Three = tuple[Vector, Vector, Vector]
+
+
+@kernel
+def differentiate(matrix: NDArray, spinor: NDArray, along: int, across: int, out: NDArray) -> None:
+    """out[m, line] = sum_k matrix[m, k] spinor[k * along + line * across], for odd m - k.
+
+    Each element is four reals, and the strides count reals. Four modes of three lines are summed at
+    once. Past an edge the last mode or line is repeated, and merely stored again.
+    """
+    modes, lines = out.shape[0], out.shape[1] // 4
+    zero = splat(load_lanes(spinor, 0, 4), 0)
+    for line in range(0, lines, 3):
+        three = line, min(line + 1, lines - 1), min(line + 2, lines - 1)
+        for parity in range(2):
+            last = modes - 1 - (modes - 1 - parity) % 2
+            for m0 in range(parity, modes, 8):
+                m1, m2, m3 = min(m0 + 2, last), min(m0 + 4, last), min(m0 + 6, last)
+                s0 = s1 = s2 = s3 = (zero, zero, zero)
+                for k in range(np.uintp(1 - parity), np.uintp(modes), np.uintp(2)):
+                    first = np.intp(k) * along
+                    sources = (
+                        load_lanes(spinor, first + three[0] * across, 4),
+                        load_lanes(spinor, first + three[1] * across, 4),
+                        load_lanes(spinor, first + three[2] * across, 4),
+                    )
+                    s0 = _add(s0, matrix[m0, k], sources)
+                    s1 = _add(s1, matrix[m1, k], sources)
+                    s2 = _add(s2, matrix[m2, k], sources)
+                    s3 = _add(s3, matrix[m3, k], sources)
+                _store(out, m0 * lines, three, s0)
+                _store(out, m1 * lines, three, s1)
+                _store(out, m2 * lines, three, s2)
+                _store(out, m3 * lines, three, s3)
+
+
+@inline
+def _add(sums: _Three, factor: float, terms: _Three) -> _Three:
+    return terms[0] * factor + sums[0], terms[1] * factor + sums[1], terms[2] * factor + sums[2]
+
+
+@inline
+def _store(out: NDArray, first: int, lines: tuple[int, int, int], sums: _Three) -> None:
+    store(out, 4 * (first + lines[0]), sums[0])
+    store(out, 4 * (first + lines[1]), sums[1])
+    store(out, 4 * (first + lines[2]), sums[2])
 
 
 @kernel
