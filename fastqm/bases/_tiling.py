@@ -123,7 +123,7 @@ class TiledProduct(Product):
             far=0 if gathered else sum(hop.flip >= near for hop in hops),
             hops=np.array([hop[:3] for hop in hops], np.int64).ravel(),
             values=values,
-            acts=values.reshape(-1, BLOCK).any(axis=1).astype(np.int64),
+            acts=np.array(values.reshape(-1, BLOCK).any(axis=1), np.int64),
             lane_hops=np.array([hop[:3] for hop in lane_hops], np.int64).ravel(),
             lane_values=self._values(lane_hops),
             fields=fields if fields.any() else fields[:0],

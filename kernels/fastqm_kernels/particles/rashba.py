@@ -4,15 +4,17 @@ A spinor is an (nx, 4 ny) array of reals: for each mode the real and imaginary p
 then of spin down.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
-from fastqm_kernels.simd import Vector, load_lanes, splat, store, swap_lanes, total
+from fastqm_kernels.simd import load_lanes, splat, store, swap_lanes, total
 
 _TILE = 8  # rows handled together, so that the transposed array is used in whole cache lines
 
-_Three = tuple[Vector, Vector, Vector]
+_Three = tuple[Any, Any, Any]  # of vectors, whose operators only Numba knows
 
 
 @kernel
