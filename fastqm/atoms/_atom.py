@@ -2,7 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -122,7 +121,7 @@ class Atom:
         if low >= high:
             raise ValueError(f"within must be (low, high) with low < high, got {within}")
 
-        def slope(field: ArrayLike) -> Any:
+        def slope(field: ArrayLike) -> NDArray:
             slopes = self.levels(field).slopes
             return slopes[..., i] - slopes[..., k]
 
@@ -188,12 +187,20 @@ _KNOWN = (
     Atom(2.5, 1011.9108130, 0.00029364000, name="Rb85"),
     Atom(1.5, 885.81306440, 0.00080461080, name="Na23"),
     Atom(3.5, 2298.1579425, 0.00039885395, name="Cs133"),
+    # As in pylcp/atom.py of github.com/JQIamo/pylcp (commit 207eaf5), where gI has the other sign.
+    Atom(1.0, 152.1368407, 0.0004476540, name="Li6"),
+    Atom(1.5, 401.7520433, 0.0011822130, name="Li7"),
+    Atom(1.5, 230.8598601, 0.00014193489, name="K39"),
+    Atom(4.0, -285.7308, -0.000176490, name="K40"),
+    Atom(1.5, 127.0069352, 0.00007790600, name="K41"),
     Atom(0, name="electron"),
 )
 
 
 def atom(name: str) -> Atom:
-    """The ground state of "Rb87", "Rb85", "Na23" or "Cs133", or a bare "electron".
+    """An alkali atom's ground state, or a bare "electron".
+
+    The atoms are "Li6", "Li7", "Na23", "K39", "K40", "K41", "Rb85", "Rb87" and "Cs133".
 
     >>> import fastqm as fq
     >>> fq.atom("Cs133").nuclear_spin

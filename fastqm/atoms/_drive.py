@@ -59,7 +59,7 @@ class Transition:
             raise ValueError("shifts need a detuned drive; on resonance use dressed_energies")
         return abs(self.element) ** 2 / (4 * HBAR * self.detuning) * np.array([-1, 1])
 
-    def evolve(self, start: Any, times: ArrayLike) -> NDArray:
+    def evolve(self, start: ArrayLike, times: ArrayLike) -> NDArray:
         """The amplitudes `[time, (upper, lower)]` in the laboratory frame.
 
         `start` is the state at time 0: the label of either level, or a list of two amplitudes.
@@ -132,7 +132,7 @@ class DrivenAtom:
             self.frequency,
         )
 
-    def evolve(self, start: Any, times: ArrayLike, *, tol: float = 1e-10) -> NDArray:
+    def evolve(self, start: ArrayLike, times: ArrayLike, *, tol: float = 1e-10) -> NDArray:
         """The amplitudes `[time, level]` of all levels, with no rotating-wave approximation.
 
         `start` is the state at time 0: a label (F, M), or a list of amplitudes. The drive repeats,
@@ -183,7 +183,7 @@ class DrivenAtom:
         return f"{title}; the transitions nearest to resonance:\n{_text.table(header, rows)}"
 
 
-def _state(labels: tuple[Label, ...], start: Any) -> NDArray:
+def _state(labels: tuple[Label, ...], start: ArrayLike) -> NDArray:
     """A tuple of two numbers is a label; anything else holds amplitudes."""
     if isinstance(start, tuple) and len(start) == 2:
         return np.eye(len(labels))[find(labels, "start", start)]

@@ -33,7 +33,7 @@ class Levels:
         """The place of the level (F, M) among `labels`."""
         return find(self.labels, "label", label)
 
-    def __getitem__(self, label: Label) -> Any:
+    def __getitem__(self, label: Label) -> NDArray:
         return self.energies[..., self.index(label)][()]
 
     def __repr__(self) -> str:

@@ -130,3 +130,21 @@ def test_command_prints_json(capsys):
 def test_command_reports_bad_input(capsys):
     assert main(["atom", "Xx1"]) == 2
     assert capsys.readouterr().err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    "name, lower, upper, splitting, nuclear_moment",
+    [
+        ("Li6", 0.5, 1.5, 228.2053, 0.822),
+        ("Li7", 1, 2, 803.5041, 3.256),
+        ("K39", 1, 2, 461.7197, 0.391),
+        ("K40", 4.5, 3.5, 1285.7886, -1.296),
+        ("K41", 1, 2, 254.0139, 0.215),
+    ],
+)
+def test_lithium_and_potassium(name, lower, upper, splitting, nuclear_moment):
+    """The moment, in nuclear magnetons, checks the sign of gI. K40's manifolds are inverted."""
+    atom = fq.atom(name)
+    levels = atom.levels()
+    assert levels[upper, upper] - levels[lower, lower] == pytest.approx(splitting, abs=1e-4)
+    assert atom.g_i * atom.nuclear_spin * 1836.153 == pytest.approx(nuclear_moment, abs=1e-3)

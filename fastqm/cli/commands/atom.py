@@ -3,19 +3,25 @@
 import argparse
 import itertools
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fastqm.cli import _figure
 
+if TYPE_CHECKING:
+    from fastqm.atoms import Atom, Levels
 
-def register(subparsers: Any) -> None:
+
+def register(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "atom",
         help="hyperfine levels and magic fields of an alkali atom",
         description="Print the ground-state levels of an atom, and the fields at which "
         "transitions between its two hyperfine manifolds are stationary.",
     )
-    parser.add_argument("name", help="Rb87, Rb85, Na23, Cs133, electron, or your own atom's name")
+    parser.add_argument(
+        "name",
+        help="Li6, Li7, Na23, K39, K40, K41, Rb85, Rb87, Cs133, electron, or your own atom's name",
+    )
     parser.add_argument("--field", type=float, default=0.0, help="along z, in gauss (default 0)")
     parser.add_argument(
         "--max-field",
@@ -67,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
         _draw(picture, chosen, args.field, args.max_field)
 
 
-def _print_tables(name: str, levels: Any, magic: list[tuple], reach: float) -> None:
+def _print_tables(name: str, levels: "Levels", magic: list[tuple], reach: float) -> None:
     from fastqm.core import _text
 
     rows = zip(levels.labels, levels.energies, levels.slopes.round(6) + 0.0, strict=True)
@@ -80,7 +86,7 @@ def _print_tables(name: str, levels: Any, magic: list[tuple], reach: float) -> N
         print(_text.table(header, [(a, b, f"{field:.6f}", f"{f:.6f}") for a, b, field, f in magic]))
 
 
-def _draw(file: Path, atom: Any, field: float, reach: float | None) -> None:
+def _draw(file: Path, atom: "Atom", field: float, reach: float | None) -> None:
     import numpy as np
 
     from fastqm import plot

@@ -5,15 +5,20 @@ import math
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from fastqm.cli import _figure
+
+if TYPE_CHECKING:
+    from fastqm.box import Condensate, Trap
+
+Number = TypeVar("Number", int, float)
 
 _SQUEEZED = 1e-4  # the share of the peak density next to a wall from which the wall matters
 _MOST_POINTS = 1_000_000_000
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "condensate",
         help="ground state of a condensate in a harmonic trap",
@@ -87,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
         _draw(picture, result, gas, args.atoms)
 
 
-def _draw(file: Path, result: Any, gas: Any, atoms: float) -> None:
+def _draw(file: Path, result: "Condensate", gas: "Trap", atoms: float) -> None:
     from fastqm import plot
     from fastqm.box import thomas_fermi
 
@@ -104,13 +109,13 @@ def _draw(file: Path, result: Any, gas: Any, atoms: float) -> None:
         right.set_xlabel("position / µm")
 
 
-def _three(name: str, values: list[Any]) -> list[Any]:
+def _three(name: str, values: list[Number]) -> list[Number]:
     if len(values) not in (1, 3):
         raise ValueError(f"{name} takes one number, or three for x, y and z; got {len(values)}")
     return values * (3 // len(values))
 
 
-def _roomy_lengths(gas: Any) -> list[float]:
+def _roomy_lengths(gas: "Trap") -> list[float]:
     """The Thomas-Fermi diameter and the tails of a non-interacting cloud, added in quadrature."""
     from fastqm.box import thomas_fermi
 

@@ -3,8 +3,8 @@
 import argparse
 import itertools
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from fastqm.cli import _figure
 
@@ -24,7 +24,7 @@ _COLUMN_NAMES = {"x", "z", "r", "position", "distance"}, {"v", "u", "e", "potent
 _MOST_POINTS, _MOST_LEVELS = 10_000_000, 10_000
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "levels",
         help="levels of a 1D potential read from a table",
@@ -122,7 +122,11 @@ def _mass_scale(units: list[str] | None) -> float:
     from fastqm.core import _checks
 
     sizes = []
-    groups: dict[str, Any] = {"X": _LENGTHS, "V": _ENERGIES, "MASS": _MASSES}
+    groups: dict[str, Mapping[str, tuple[float, str]]] = {
+        "X": _LENGTHS,
+        "V": _ENERGIES,
+        "MASS": _MASSES,
+    }
     for (name, known), unit in zip(groups.items(), units, strict=True):
         factor, constant = known[_checks.choice(f"--units {name}", unit, known)]
         sizes.append(factor * (constants.value(constant) if constant else 1))
