@@ -71,3 +71,6 @@ from .terms._terms import sy as sy
 from .terms._terms import sz as sz
 
 __version__: str
+from .box import bands as bands
+from .box import bogoliubov as bogoliubov
+from .box import vortices as vortices

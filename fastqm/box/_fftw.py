@@ -44,10 +44,10 @@ class Batch:
     """`execute()` puts the forward FFT of each row of `source` in `result`, spoiling `source`.
 
     Both are real views whose rows are padded beyond 2 * length entries; for long rows they are
-    the same array.
+    the same array. If `two_way`, `invert()` is the unscaled way back, which spoils `result`.
     """
 
-    def __init__(self, rows: int, length: int, dtype: np.dtype) -> None:
+    def __init__(self, rows: int, length: int, dtype: np.dtype, two_way: bool = False) -> None:
         kind = np.result_type(dtype, np.complex64)
         shape = rows, (length // 8 + 1) * 8
         source = result = _memory.empty(shape, kind)
@@ -55,10 +55,11 @@ class Batch:
             result = _memory.empty(shape, kind)
         self.source, self.result = reals(source), reals(result)
         self._arrays = source[:, :length], result[:, :length]
-        self._until_tuning = math.inf
+        self._two_way, self._until_tuning = two_way, math.inf
         if pyfftw is None:
             self.source[:] = self.result[:] = 0
-            self.execute = functools.partial(_scipy_fft, *self._arrays)
+            self.execute = functools.partial(_scipy_fft, *self._arrays, False)
+            self.invert = functools.partial(_scipy_fft, *self._arrays[::-1], True)
             return
         _load_once(wisdom_file())
         try:
@@ -79,15 +80,20 @@ class Batch:
     def _plan(self, *flags: str) -> None:
         flags = (*flags, "FFTW_DESTROY_INPUT")
         with _PLANNER:
-            plan = pyfftw.FFTW(*self._arrays, flags=flags, planning_timelimit=_PLANNING_SECONDS)
-            self.execute = plan.execute
+            plan = functools.partial(pyfftw.FFTW, flags=flags, planning_timelimit=_PLANNING_SECONDS)
+            self.execute = plan(*self._arrays).execute
+            if self._two_way:
+                self.invert = plan(*self._arrays[::-1], direction="FFTW_BACKWARD").execute
         self.source[:] = self.result[:] = 0
 
 
-def _scipy_fft(source: NDArray, result: NDArray) -> None:
+def _scipy_fft(source: NDArray, result: NDArray, backward: bool) -> None:
     import scipy.fft
 
-    result[...] = scipy.fft.fft(source, overwrite_x=True, workers=1)
+    if backward:
+        result[...] = scipy.fft.ifft(source, norm="forward", overwrite_x=True, workers=1)
+    else:
+        result[...] = scipy.fft.fft(source, overwrite_x=True, workers=1)
 
 
 def batch_rows(lines: int, length: int, dtype: np.dtype) -> int:

@@ -8,13 +8,13 @@ convolution is done at a fast length of at least 3 n, with zeros in between.
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.box import _fftw
 from fastqm.box._pool import Pool
+from fastqm.box._stage import Stage
 from fastqm.core import _checks
 from fastqm.core._vectors import reals
 from fastqm_kernels.box import extension
@@ -73,7 +73,7 @@ class FourierAxis:
             else:
                 extension.weigh(fft.result, weights, fft.source)
                 fft.execute()
-            extension.restrict(first, last, fft.result, target, self._n, self._inner, add)
+            extension.restrict(first, last, fft.result, target, self._n, self._inner, 2, add)
         fft.count(2 * math.ceil((stop - start) / self.batch))
         batches.give(fft)
 
@@ -82,7 +82,7 @@ class FourierAxis:
         return reals(np.full(self._n + 1, 1j / math.sqrt(2 * self._n + 2))).astype(self._dtype)
 
     def split_steps(
-        self, line: NDArray, stages: Iterable[Any], drifts: Mapping[float, Any], coupling: float
+        self, line: NDArray, stages: Iterable[Stage], drifts: Mapping[float, NDArray]
     ) -> None:
         """Take a single line through a propagator's stages without leaving the FFT buffers."""
         batches, length = self._convolution
@@ -90,10 +90,10 @@ class FourierAxis:
         source, result = fft.source, fft.result
         points, transforms = result[0, 2 : 2 + line.size], 0
         points[:] = line
-        for drift, (potential, gain), tau in stages:
+        for drift, (potential, gain, coupling, tau, _) in stages:
             if drift:
                 fft.execute()
-                extension.weigh(result, drifts[drift][0], source)
+                extension.weigh(result, drifts[drift], source)
                 fft.execute()
                 transforms += 2
             extension.kick_and_extend(result, source, length, potential, gain, coupling, tau)
@@ -102,16 +102,17 @@ class FourierAxis:
         batches.give(fft)
 
 
-def fast_points(points: int) -> int:
+def fast_points(points: int, *, periodic: bool = False) -> int:
     """The smallest number of grid points, from `points` up, whose transforms are fast.
 
-    Such an n has an even n + 1 without prime factors above 5.
+    Such an n has an even n + 1 without prime factors above 5; on a `periodic` axis, n itself.
 
     >>> fast_points(100), fast_points(1000)
     (107, 1023)
     """
     points = _checks.integer("points", points, minimum=1)
-    return min(n for n in _smooth_lengths(points + 1) if n % 2 == 0) - 1
+    walls = 0 if _checks.choice("periodic", periodic, (False, True)) else 1
+    return min(n for n in _smooth_lengths(max(points + walls, 2)) if n % 2 == 0) - walls
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,5 +1,6 @@
 """Calling users' functions of position, whether they are written for arrays or for one point."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -28,6 +29,40 @@ def evaluate(
     if isinstance(values, np.number) and not _is_constant(function, coordinates, extra, values):
         return _point_by_point(name, function, coordinates, extra)
     return values
+
+
+def depends_on_time(field: object, ndim: int) -> bool:
+    """Whether a function, or any in a list, is one of (x, ..., t) or of t alone."""
+    if isinstance(field, list | tuple):
+        return any(depends_on_time(part, ndim) for part in field if callable(part))
+    names = _required_arguments(field)
+    return len(names) == ndim + 1 or _time_alone(names)
+
+
+def frozen_at(field: Any, ndim: int, time: float) -> Any:
+    """What `depends_on_time`, at one time: values, or functions of position."""
+    if isinstance(field, list | tuple):
+        return [frozen_at(part, ndim, time) if callable(part) else part for part in field]
+    names = _required_arguments(field)
+    if _time_alone(names):
+        return field(time)
+    return (lambda *position: field(*position, time)) if len(names) == ndim + 1 else field
+
+
+def _time_alone(names: list[str]) -> bool:
+    """In one dimension only the name can tell f(t) from f(x), so it does in all."""
+    return names in (["t"], ["time"])
+
+
+def _required_arguments(function: object) -> list[str]:
+    if not callable(function) or isinstance(function, np.ufunc):
+        return []
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return [p.name for p in parameters if p.kind in positional and p.default is p.empty]
 
 
 def _is_constant(

@@ -1,23 +1,38 @@
 """Checks of what users put on a grid: boxes, potentials and states."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastqm.box._functions import evaluate
+from fastqm.box._functions import depends_on_time, evaluate
 from fastqm.core import _checks
 
-if TYPE_CHECKING:
-    from fastqm.box._grid import Box
+Field = ArrayLike | Callable[..., Any] | Sequence[ArrayLike | Callable[..., Any] | None]
+"""Values on the grid, or a function of the coordinates that gives them; or several such."""
 
-Field = ArrayLike | Callable[..., Any]
-"""Values on the grid, or a function of the coordinates that gives them."""
+VectorField = Field
+"""Three of those: listed, along a first or last axis, or returned by one function."""
+
+Number = TypeVar("Number")
+
+
+class Grid(Protocol):
+    """Points at which functions are sampled."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def ndim(self) -> int: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def coordinates(self) -> tuple[NDArray, ...]: ...
 
 
 def sample(
-    name: str, field: Field | None, box: "Box", *extra: float, complex_ok: bool = False
+    name: str, field: Field | None, box: Grid, *extra: float, complex_ok: bool = False
 ) -> NDArray:
     """`field(x, ..., *extra)` as a read-only, broadcast array of shape `box.shape`; None is zero.
 
@@ -40,7 +55,7 @@ def sample(
     return np.broadcast_to(values.astype(np.result_type(values, float), copy=False), box.shape)
 
 
-def sample_vector(field: Any, box: "Box", levels: int) -> list[NDArray] | None:
+def sample_vector(field: VectorField | None, box: Grid, levels: int) -> list[NDArray] | None:
     """The three components of a field that acts on a spin, each as `sample` gives it."""
     if field is None:
         return None
@@ -49,21 +64,26 @@ def sample_vector(field: Any, box: "Box", levels: int) -> list[NDArray] | None:
     ]
 
 
-def components(field: Any, box: Any, levels: int) -> list[Any]:
+def components(field: VectorField, box: Grid, levels: int) -> list[Field]:
     """The three parts of a field: listed, along a first or last axis, or from a function."""
     if levels == 1:
         raise ValueError("field acts on a spin, but spin is 0; pass spin=0.5 or higher")
+    if depends_on_time(field, box.ndim):
+        raise TypeError(
+            f"field must be a function of the {box.ndim} coordinates alone here; only split_step "
+            "takes one that depends on time"
+        )
     if callable(field):
         field = evaluate("field", field, box.coordinates)
     if isinstance(field, np.ndarray) and field.shape == (*box.shape, 3) != (3, *box.shape):
         field = np.moveaxis(field, -1, 0)
-    parts = list(field) if np.iterable(field) else [field]
+    parts: list = list(field) if np.iterable(field) else [field]
     if len(parts) != 3:
         raise ValueError(f"field must have the three components (x, y, z), got {len(parts)}")
     return parts
 
 
-def on_grid(name: str, state: ArrayLike, box: "Box", levels: int | None = None) -> NDArray:
+def on_grid(name: str, state: ArrayLike, box: Grid, levels: int | None = None) -> NDArray:
     """A flat or grid-shaped state, as an array of shape `(*box.shape, levels)`.
 
     `levels` counts the spin components; by default the state's size decides.
@@ -82,7 +102,9 @@ def on_grid(name: str, state: ArrayLike, box: "Box", levels: int | None = None) 
     return values.reshape(shape)
 
 
-def per_axis(name: str, value: Any, ndim: int, check: Callable[[str, Any], Any]) -> tuple:
+def per_axis(
+    name: str, value: object, ndim: int, check: Callable[[str, Any], Number]
+) -> tuple[Number, ...]:
     """One checked number for each axis, from a sequence or from one number for all."""
     entries = list(value) if np.iterable(value) and not isinstance(value, str) else [value] * ndim
     if len(entries) != ndim:

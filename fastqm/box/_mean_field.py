@@ -1,175 +1,134 @@
-"""The Gross-Pitaevskii energy of real states, and the two ways down to its minimum."""
+"""The Gross-Pitaevskii energy of a gas with one or more components."""
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from fastqm.box._grid import Box
-from fastqm.box._modes import Modes
-from fastqm.core._vectors import GRAIN, combine, dot
+from fastqm.box._kinetic_term import KineticTerm
+from fastqm.box._motion import Motion, can_rotate
+from fastqm.core._vectors import GRAIN, combine, dot, reals
 from fastqm_kernels.box import mean_field
 from fastqm_kernels.threads import parallel
 
-_LONGEST_TURN = 0.5  # radians; a longer one could carry an attractive cloud over its barrier
-_REFRESH = 20  # steps after which H v is computed anew, and not updated
+_TRACE = 1e-12  # the norm that an empty component is given, so that it has a chemical potential
 
-Progress = Iterator[float]
-"""Improves a state in place, and yields its distance from the goal, an energy, before each step."""
+
+@dataclass(frozen=True, eq=False)
+class Gas:
+    """The checked arguments of `condensate`. Arrays have one row for each component."""
+
+    motion: Motion
+    potentials: NDArray
+    kappa: NDArray
+    fractions: NDArray
+
+    @property
+    def convex(self) -> bool:
+        """Whether the energy is convex in the densities, and so has just one minimum."""
+        least = np.linalg.eigvalsh(self.kappa)[0]
+        return not self.motion.twisted and least >= -1e-12 * abs(self.kappa).max()
 
 
 class MeanField:
-    """E[v] = v . (T + V) v + (coupling / 2) sum v^4 on the unit sphere, for V >= 0."""
+    """E[v] = sum_i <v_i|T + V_i|v_i> + sum_ik (couplings[i, k] / 2) sum |v_i|^2 |v_k|^2.
 
-    def __init__(
-        self, box: Box, kinetic: list[NDArray], potential: NDArray, coupling: float
-    ) -> None:
-        self.box, self.kinetic, self.potential, self.coupling = box, kinetic, potential, coupling
-        self.modes = Modes(box.shape, 1, float)
-        self._weights = self.modes.weights(kinetic)
-        self._work = np.empty((2, box.size))
+    A state has one row v_i for each component, with the squared norm `norms[i]`. T includes the
+    gauge, and V the centrifugal term; each V is lowered by its least value, `bottoms[i]`.
+    """
+
+    def __init__(self, gas: Gas, dtype: DTypeLike) -> None:
+        motion, self.gas, self.box = gas.motion, gas, gas.motion.box
+        self.dtype, self.shape = np.dtype(dtype), gas.potentials.shape
+        self.norms, self.couplings = np.maximum(gas.fractions, _TRACE), gas.kappa / self.box.cell
+        self.parts = (0,) * (2 if self.dtype.kind == "c" else 1)
+        self.potentials = gas.potentials.copy()
+        for row, mass in zip(self.potentials, motion.masses, strict=True):
+            row.reshape(self.box.shape)[...] += motion.centrifugal(mass)
+        self.bottoms = self.potentials.min(axis=1)
+        self.potentials -= self.bottoms[:, None]
+        self.kinetic = [KineticTerm(motion.of_level(i), dtype) for i in range(len(self.norms))]
+        self._passes = [kinetic.sum() for kinetic in self.kinetic]
+        self._work = np.empty((2, *self.shape), dtype)
+
+    @functools.cached_property
+    def stiffness(self) -> float:
+        """The largest kinetic energy on the grid."""
+        motion = self.gas.motion
+        return float(sum(axis.max() for axis in motion.energies(min(motion.masses))))
+
+    def normalise(self, v: NDArray) -> NDArray:
+        for row, norm in zip(v, self.norms, strict=True):
+            row *= math.sqrt(norm / dot(row, row))
+        return v
 
     def linear(self, v: NDArray, out: NDArray) -> NDArray:
         """out = (T + V) v."""
-        np.multiply(self.potential, v, out=out)
-        self.modes.add(v, out, self._weights)
+        for i, kinetic in enumerate(self.kinetic):
+            scale(self.potentials[i], v[i], out[i])
+            kinetic.add(v[i], out[i], self._passes[i])
         return out
 
-    def residual(self, v: NDArray, hv: NDArray, out: NDArray) -> tuple[float, float]:
-        """Given hv = (T + V) v, set out = H[v] v - mu v; return mu and the norm of `out`."""
-        mu = sum(parallel(mean_field.gradient, v.size, v, hv, self.coupling, out, grain=GRAIN))
-        return mu, math.sqrt(combine(-mu, v, 1, out))
+    def residual(self, v: NDArray, hv: NDArray, out: NDArray) -> tuple[list[float], float]:
+        """Given hv = (T + V) v, set out = H[v] v - mu v; return each mu and the norm of `out`."""
+        rows, mus, total = reals(v), [], 0.0
+        for i, result in enumerate(reals(out)):
+            base = reals(hv)[i]
+            for other, g in zip(rows, self.couplings[i], strict=True):
+                arguments = self.parts, rows[i], other, g, base, result
+                sums = parallel(mean_field.add_mean_field, self.box.size, *arguments, grain=GRAIN)
+                base = result
+            mus.append(sum(sums) / self.norms[i])
+            total += combine(-mus[i], rows[i], 1, result)
+        return mus, math.sqrt(total)
+
+    def measure(self, v: NDArray) -> tuple[list[float], float]:
+        """Each mu, and |H[v] v - mu v|."""
+        return self.residual(v, self.linear(v, self._work[0]), self._work[1])
 
     def energies(self, v: NDArray) -> tuple[float, float, float]:
         """The kinetic, potential and interaction energies."""
-        moved, squares = self._work
+        moved, n = self._work[0], densities(v)
         moved[:] = 0
-        np.square(v, out=squares)
-        self.modes.add(v, moved, self._weights)
-        return (
-            dot(v, moved),
-            dot(squares, self.potential),
-            self.coupling / 2 * dot(squares, squares),
-        )
+        for i, kinetic in enumerate(self.kinetic):
+            kinetic.add(v[i], moved[i], self._passes[i])
+        pairs = itertools.product(range(len(n)), repeat=2)
+        interaction = sum(self.couplings[i, k] / 2 * dot(n[i], n[k]) for i, k in pairs)
+        return overlap(v, moved), overlap(n, self.potentials), float(interaction)
 
-    def error(self, v: NDArray) -> float:
-        """|H[v] v - mu v|."""
-        return self.residual(v, self.linear(v, self._work[0]), self._work[1])[1]
-
-    def first_guess(self) -> NDArray:
-        """The Thomas-Fermi profile where it applies, and otherwise a smoothed constant."""
-        if self.coupling > 0:
-            filled, count = self.potential, 0
-            while filled.size != count:  # each pass lowers mu towards its value
-                count = filled.size
-                mu = (self.coupling + filled.sum()) / count
-                filled = filled[filled <= mu]
-            profile = normalise(np.sqrt(np.maximum(1 - self.potential / mu, 0)))
-            if self.energies(profile)[0] < mu:
-                return profile
-        lowest, v = sum(axis[0] for axis in self.kinetic), np.ones(self.box.size)
-        smooth = _Preconditioner(self)
-        smooth.adapt(lowest, lowest)
-        for _ in range(2):
-            smooth(v.copy(), v)
-            normalise(np.abs(v, out=v))
-        return v
-
-    def descend(self, v: NDArray) -> Progress:
-        """Preconditioned conjugate gradients along great circles; yields the residual."""
-        hv, hp, r, p, direction, z = np.zeros((6, v.size))
-        precondition, last_slope = _Preconditioner(self), math.inf
-        for step in itertools.count():
-            if step % _REFRESH == 0:
-                self.linear(normalise(v), hv)
-            mu, error = self.residual(v, hv, r)
-            yield error
-            if step % _REFRESH == 0 or step in (3, 8):
-                precondition.adapt(mu, dot(v, hv) / 2)
-            overlap = dot(r, z)
-            precondition(r, z)
-            slope = dot(r, z)
-            combine(-1, z, max((slope - overlap) / last_slope, 0), direction)  # Polak-Ribiere
-            if dot(r, direction) >= 0:
-                combine(-1, z, 0, direction)
-            length = math.sqrt(combine(-dot(v, direction), v, 1, direction))
-            if not slope > 0 < length:
-                return
-            combine(1 / length, direction, 0, p)
-            angle = self._best_turn(v, p, mu, dot(r, p), dot(p, self.linear(p, hp)))
-            combine(math.sin(angle), p, math.cos(angle), v)
-            combine(math.sin(angle), hp, math.cos(angle), hv)
-            last_slope = slope
-
-    def _best_turn(self, v: NDArray, p: NDArray, mu: float, slope: float, php: float) -> float:
-        """The first minimum of E[v cos(angle) + p sin(angle)].
-
-        dE/d(angle) is a positive factor times a quartic in t = tan(angle). Its constant term is
-        `slope`, the residual along p, which is known far better than any difference of energies.
-        """
-        sums = parallel(mean_field.quartic_sums, v.size, v, p, grain=GRAIN)
-        s0, s1, s2, s3, s4 = self.coupling * np.sum(sums, axis=0)
-        gap, cross = php - (mu - s0), slope - s1
-        quartic = [slope, gap + 3 * s2 - s0, 3 * (s3 - s1), gap + s4 - 3 * s2, -cross - s3]
-        roots = np.roots(quartic)  # of 1 / t: the smallest step is then the most accurate root
-        largest = roots.real[roots.imag == 0].max(initial=0)
-        return min(math.atan2(1, largest), _LONGEST_TURN)
-
-    def relax(self, v: NDArray, dbeta: float) -> Progress:
-        """Split steps in imaginary time; yields how fast the state changes, |dv| / dbeta."""
-        drift = self.modes.weights([np.exp(-dbeta * (axis - axis[0])) for axis in self.kinetic])
-        before, factor = np.empty((2, v.size))
-        change = math.inf
-        while True:
-            yield change
-            before[:] = v
-            for half in range(2):
-                np.square(v, out=factor)
-                combine(-dbeta / 2, self.potential, -dbeta / 2 * self.coupling, factor)
-                factor -= factor.max()
-                np.maximum(factor, -300, out=factor)  # deep wells must not wipe out the state
-                v *= np.exp(factor, out=factor)
-                normalise(v)
-                if half == 0:
-                    self.modes.multiply(v, drift)
-                    normalise(v)
-            change = math.sqrt(combine(1, v, -1, before)) / dbeta
+    def angular_momentum(self, v: NDArray) -> float:
+        """<Lz>, which is -dE/d(rotation). A periodic x or y leaves a flowing state without one."""
+        motion, total = self.gas.motion, 0.0
+        if self.dtype.kind != "c":
+            return 0.0
+        if not can_rotate(self.box):
+            return math.nan
+        x, y = motion.plane()
+        for row, kinetic, mass in zip(v, self.kinetic, motion.masses, strict=True):
+            sheared, grid = np.zeros_like(row), row.reshape(self.box.shape)
+            kinetic.add(
+                row, sheared, kinetic.sum(lambda axis, energies: (1, -1, 0)[axis] * energies)
+            )
+            total += mass * motion.rotation * overlap(grid, (x**2 + y**2) * grid)
+            total -= 2 * mass / motion.hbar * overlap(sheared, 1j * x * y * grid)
+        return total
 
 
-class _Preconditioner:
-    """The approximate inverse of T + V - mu that `kinetic_preconditioner` describes.
-
-    One vector meets it hundreds of times at much the same mu, so its factors are kept from call to
-    call, and it allocates nothing.
-    """
-
-    def __init__(self, problem: MeanField) -> None:
-        self._potential, self._modes = problem.potential, problem.modes
-        self._kinetic = functools.reduce(np.add.outer, problem.kinetic).ravel()
-        self._inverse, self._damping, self._diagonal, self._work = np.empty((4, problem.box.size))
-
-    def adapt(self, mu: float, scale: float) -> None:
-        """`scale` is the least energy of motion within the cloud."""
-        shift = max(scale, mu / 2)
-        barrier = np.subtract(self._potential, max(mu, 0), out=self._diagonal)
-        np.maximum(barrier, 0, out=barrier)
-        barrier += shift
-        free = np.divide(shift, barrier, out=self._damping)
-        np.divide(1 - free, barrier + self._kinetic.mean(), out=self._diagonal)
-        np.sqrt(free, out=self._damping)
-        np.reciprocal(self._kinetic + shift, out=self._inverse)
-
-    def __call__(self, r: NDArray, out: NDArray) -> None:
-        self._modes.transform(np.multiply(self._damping, r, out=out))
-        out *= self._inverse
-        self._modes.transform(out)
-        out *= self._damping
-        out += np.multiply(self._diagonal, r, out=self._work)
+def overlap(x: NDArray, y: NDArray) -> float:
+    """Re <x, y>, over all components."""
+    return dot(x.reshape(-1), y.reshape(-1))
 
 
-def normalise(v: NDArray) -> NDArray:
-    v *= 1 / math.sqrt(dot(v, v))
-    return v
+def densities(v: NDArray) -> NDArray:
+    return v.real**2 + v.imag**2 if v.dtype.kind == "c" else v**2
+
+
+def scale(factors: NDArray, row: NDArray, out: NDArray, add: bool = False) -> NDArray:
+    """Write real `factors` times a component to `out`, or `add` them."""
+    parts = (0,) * (2 if row.dtype.kind == "c" else 1)
+    arguments = parts, factors, reals(row), reals(out), add
+    parallel(mean_field.scale, row.size, *arguments, grain=GRAIN)
+    return out

@@ -1,15 +1,14 @@
 """The one-dimensional Hamiltonian in the momentum basis, with exact matrix elements."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.angular import spin_matrices
 from fastqm.box import _sine
 from fastqm.box._grid import Box
-from fastqm.box._inputs import components, sample
-from fastqm.box._particle import Particle
+from fastqm.box._hamiltonian import Particle
+from fastqm.box._inputs import Field, VectorField, components, sample
+from fastqm.box._motion import Motion
 from fastqm.core import _memory
 from fastqm.core._matrices import Foreign
 from fastqm.core._operator import Preconditioner
@@ -43,20 +42,19 @@ class MomentumParticle(Foreign):
 
     representation = "momentum"
 
-    def __init__(
-        self, box: Box, kinetic: NDArray, hbar: float, levels: int, potential: Any, field: Any
-    ) -> None:
+    def __init__(self, motion: Motion, potential: Field | None, field: VectorField | None) -> None:
+        box, levels, (kinetic,) = motion.box, len(motion.masses), motion.energies(motion.masses[0])
         size = box.size * levels
         way_out = 'use the matrix-free basis="position"'
         _memory.require(48 * size**2, f"a dense {size} x {size} matrix", way_out)
-        nodes: Any = _Nodes(box)
+        nodes = _Nodes(box)
         parts = [] if field is None else components(field, nodes, levels)
         terms = {"potential": potential, **{f"field[{i}]": part for i, part in enumerate(parts)}}
         spins = [np.eye(levels), *(s.toarray() for s in spin_matrices((levels - 1) / 2))]
         matrix = np.diag(np.repeat(kinetic, levels))
         on_grid = []
         for (name, term), spin in zip(terms.items(), spins, strict=False):
-            if not callable(term) and np.size(term) not in (1, nodes.size):
+            if not callable(term) and np.asarray(term).size not in (1, nodes.size):
                 raise TypeError(
                     f'{name} must be a function of x for basis="momentum", not an array'
                 )
@@ -65,10 +63,9 @@ class MomentumParticle(Foreign):
             if values.any():
                 matrix = matrix + np.kron(nodes.matrix(values), spin)
         super().__init__("H", matrix)
-        self.box, self.hbar, self._hermitian = box, hbar, True
-        self._twin = Particle(box, [kinetic], hbar, levels, on_grid[0], on_grid[1:] or None)
+        self.box, self.hbar, self._hermitian = box, motion.hbar, True
+        self._twin = Particle(motion, on_grid[0], on_grid[1:] or None)
 
     def _preconditioner(self) -> Preconditioner:
-        on_grid, transform = self._twin.approximate_inverse(), self._twin._transform
-        assert on_grid is not None
+        on_grid, transform = self._twin._preconditioner(), self._twin._transform
         return lambda residuals, energies: transform(on_grid(transform(residuals), energies))

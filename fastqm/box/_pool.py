@@ -1,7 +1,7 @@
 """Work buffers that are made once and never shared between threads."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 class Pool(Generic[Item]):
     """Lends out the results of `make(*args)`, making as many as are ever in use at once."""
 
-    def __init__(self, make: Callable[..., Item], *args: Any) -> None:
+    def __init__(self, make: Callable[..., Item], *args: object) -> None:
         self._make, self._args = make, args
         self._idle: list[Item] = []
 

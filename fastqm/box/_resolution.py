@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.box._grid import Box
-from fastqm.box._modes import Modes
+from fastqm.box._kinetic_term import KineticTerm
 from fastqm.box._warn import warn
 from fastqm.core import _vectors
 
@@ -15,14 +14,14 @@ CROWDED = 1e-3
 class HighModes:
     """Measures the share of a state in the highest eighth of the modes of any axis."""
 
-    def __init__(self, box: Box, modes: Modes) -> None:
-        self._box, self._modes = box, modes
-        self._low_pass = modes.weights([1.0 * (np.arange(n) < n - n // 8) for n in box.shape])
+    def __init__(self, kinetic: KineticTerm) -> None:
+        self._box, self._kinetic = kinetic.motion.box, kinetic
+        self._low_pass = kinetic.product(_lower_modes)
 
     def share(self, state: NDArray, scratch: NDArray) -> float:
         """NaN if the state is not finite."""
         norm = _vectors.combine(1, state, 0, scratch)
-        self._modes.multiply(scratch, self._low_pass)
+        self._kinetic.multiply(scratch, self._low_pass)
         return _vectors.combine(1, state, -1, scratch) / norm if norm else 0.0
 
     def warn_if_crowded(self, share: float, subject: str) -> bool:
@@ -33,3 +32,8 @@ class HighModes:
             "result is unreliable; refine the grid (more points or a shorter box)"
         )
         return True
+
+
+def _lower_modes(_: int, energies: NDArray) -> NDArray:
+    last = energies.size - energies.size // 8 - 1
+    return 1.0 * (energies <= np.partition(energies, last)[last])

@@ -46,11 +46,6 @@ def _short_matrix(n: int, dtype: np.dtype) -> NDArray:
     return dst_matrix(n).astype(dtype)
 
 
-def kinetic_energies(n: int, length: float, mass: float, hbar: float) -> NDArray:
-    """(m pi hbar / length)^2 / (2 mass)."""
-    return (np.arange(1, n + 1) * (np.pi * hbar / length)) ** 2 / (2 * mass)
-
-
 def from_cosines(c: NDArray, n: int) -> NDArray:
     """The matrix c[|m - m'|] - c[m + m'], since 2 sin a sin b = cos(a - b) - cos(a + b)."""
     differences, sums = _diagonals(c, n)

@@ -1,13 +1,11 @@
 """The `split_step` call."""
 
-from collections.abc import Callable
-from typing import Any
-
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastqm.box._grid import Box
-from fastqm.box._inputs import Field
-from fastqm.box._propagator import Propagator
+from fastqm.box._inputs import Field, VectorField
+from fastqm.box._kicks import Kappa
+from fastqm.box._propagator import Propagator, count_components
 from fastqm.box._trajectory import Trajectory
 from fastqm.core import _checks
 
@@ -19,16 +17,18 @@ def split_step(
     steps: int,
     *,
     potential: Field | None = None,
-    drive: Callable[..., Any] | None = None,
-    kappa: float = 0,
+    drive: Field | None = None,
+    kappa: Kappa = 0,
     order: int = 2,
     spin: float = 0,
-    field: Any = None,
-    mass: float = 1,
+    field: VectorField | None = None,
+    bloch: ArrayLike = 0,
+    rotation: float = 0,
+    mass: ArrayLike = 1,
     hbar: float = 1,
     start: float = 0,
     every: int | None = None,
-    observables: Any = (),
+    observables: object = (),
     keep_states: bool | None = None,
     dtype: DTypeLike = complex,
     progress: bool | None = None,
@@ -43,8 +43,14 @@ def split_step(
         potential: An array on the grid or a function V(x, ...). Where its imaginary part is
             negative it absorbs.
         drive: A function drive(x, ..., t) that is added to the potential.
+        kappa: A number, or a function kappa(t). A symmetric matrix makes a mixture: component i
+            feels sum_j kappa[i, j] |psi_j|^2. `psi` then has the components on its last axis, with
+            their fractions as norms, and `potential`, `drive` and `mass` may list one for each.
         order: 2, or 4 at five times the cost per step. The error falls like steps^-order.
-        spin, field: As for `particle`. |psi|^2 is then summed over spin.
+        spin, field: As for `particle`. |psi|^2 is then summed over spin, unless `kappa` is a
+            matrix. The field, or any of its components, may be a function of (x, ..., t), or of
+            one argument that is called `t`.
+        bloch, rotation: As for `particle`. `psi` is then the state in the rotating frame.
         every: Record at the start, after every so many steps and at the end. By default, only at
             the end.
         observables: A list or dictionary of operators, of arrays on the grid such as
@@ -70,9 +76,12 @@ def split_step(
         order=order,
         spin=spin,
         field=field,
+        bloch=bloch,
+        rotation=rotation,
         mass=mass,
         hbar=hbar,
         dtype=dtype,
+        components=count_components(kappa, _checks.real("start", start)),
     )
     return propagator.run(
         psi,

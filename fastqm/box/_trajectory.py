@@ -1,12 +1,12 @@
 """What a split-step run returns, and the bookkeeping that collects it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastqm.box._grid import Box
 from fastqm.box._inputs import sample
@@ -37,11 +37,13 @@ class Trajectory(History):
 class Log:
     """Measures one state, an array that changes in place, whenever it is told to."""
 
-    def __init__(self, box: Box, state: NDArray, count: int, observables: Any, keep: Any) -> None:
+    def __init__(
+        self, box: Box, state: NDArray, count: int, observables: object, keep: bool | None
+    ) -> None:
         self._box, self._state, self._done = box, state, 0
         self._given, items = observables, by_key(observables).items()
         self._meters = {key: self._meter(f"observables[{key!r}]", value) for key, value in items}
-        self._values: dict[Any, list[Any]] = {key: [] for key in self._meters}
+        self._values: dict[Hashable, list[ArrayLike]] = {key: [] for key in self._meters}
         keep = keeps_states(keep, bool(self._meters), 0 if count == 1 else count * state.nbytes)
         self._states = state[None] if keep else None
         if keep and count > 1:
@@ -61,7 +63,7 @@ class Log:
         listed = as_given(expect, self._given)
         return Trajectory(self._box, times, self._state, listed, self._states)
 
-    def _meter(self, name: str, observable: Any) -> Callable[[], Any]:
+    def _meter(self, name: str, observable: Any) -> Callable[[], ArrayLike]:
         frozen, size = self._state.view(), self._state.size
         frozen.flags.writeable = False
         is_operator = hasattr(observable, "matvec") or scipy.sparse.issparse(observable)

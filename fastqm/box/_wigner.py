@@ -65,7 +65,7 @@ def wigner(
     >>> w.values.shape, round(float(w.values.max() * np.pi), 9)
     ((127, 129), 1.0)
     """
-    (n,), (d,) = check_box(box, 1).shape, box.spacing
+    (n,), (d,) = check_box(box, 1, walls_for="wigner").shape, box.spacing
     _checks.choice("cell_factor", cell_factor, (True, False))
     states = _frames(state, n, _checks.choice("frames", frames, (True, False)))
     wavenumbers = np.arange(-(n // 2), n // 2 + 1) * np.pi / box.lengths[0] if k is None else _k(k)

@@ -32,7 +32,7 @@ def jaynes_cummings(
     >>> print(fq.eigensolve(H, 3).energies[1:].round(6))
     [0.9 1.1]
     """
-    if not check_box(box, 1).centered:
+    if not check_box(box, 1, walls_for="jaynes_cummings").centered:
         raise ValueError(
             f"box must have the field's X = 0 in its middle, centered=True, got {box!r}"
         )

@@ -42,7 +42,7 @@ def two_particles(
     >>> print(ground.energies.round(4), H.basis.expand(ground.states[:, 0]).shape)
     [15.2691] (50, 50)
     """
-    (n,) = check_box(box, 1).shape
+    (n,) = check_box(box, 1, walls_for="two_particles").shape
     contact = _checks.real("contact", contact)
     statistics = _checks.choice("statistics", statistics, SIGNS)
     if statistics == "fermions" and n < 2:
@@ -60,7 +60,7 @@ def coulomb(box: Box, strength: float = 1) -> NDArray:
     >>> coulomb(Box(3, 2.0))[0].tolist()
     [2.0, 2.0, 1.0]
     """
-    (n,) = check_box(box, 1).shape
+    (n,) = check_box(box, 1, walls_for="coulomb").shape
     strength = _checks.real("strength", strength)
     _memory.require(24 * n**2, f"an interaction on {n} points", "use fewer points")
     steps = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))

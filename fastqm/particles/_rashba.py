@@ -40,7 +40,7 @@ def rashba(
     >>> print(levels.energies.round(4), H.spin_texture(levels.states[:, 0]).spin.shape)
     [-45.9076 -45.9055] (50, 50, 3)
     """
-    box = check_box(box, 2)
+    box = check_box(box, 2, walls_for="rashba")
     alpha, delta = _checks.real("alpha", alpha), _checks.real("delta", delta)
     mass, hbar = _checks.positive("mass", mass), _checks.positive("hbar", hbar)
     needed = 200 * box.size + 40 * max(box.shape) ** 2
@@ -86,7 +86,7 @@ class Rashba(SpinorObservables, Operator):
         entries = self.box.size * (nx + ny + 2 + (0 if self._potential is None else 2 * nx * ny))
         _memory.require(80 * entries, "this sparse matrix", "use the operator as it is")
         sparse = scipy.sparse
-        px, py = (-1j * sparse.csr_array(_sine.derivative(*self.box._axis(i))) for i in (0, 1))
+        px, py = (sparse.csr_array(self.box.momentum_matrix(axis)) for axis in (0, 1))
         sx, sy, sz = spin_matrices(0.5)
         space = sparse.diags_array(self._kinetic.ravel())
         if self._potential is not None:

@@ -147,7 +147,11 @@ sys.exit(pytest.main(sys.argv[1:]))
 
 def test_everything_runs_without_pyfftw():
     chosen = "(every_layout and 50) or (whole_grids and shape4) or gaussian or (loop and shape3)"
-    files = [Path(__file__).with_name(f"test_{x}.py") for x in ("modes", "wigner", "split_step")]
+    chosen += " or (test_the_engine and shape9) or (loop and bloch0)"
+    files = [
+        Path(__file__).with_name(f"test_{x}.py")
+        for x in ("modes", "wigner", "split_step", "periodic")
+    ]
     command = [sys.executable, "-c", WITHOUT_FFTW, "-q", "-k", chosen, *files]
     run = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert run.returncode == 0, run.stdout

@@ -21,7 +21,7 @@ _HALVINGS = 8
 _EXTINCT = -40.0  # e^-40 is below rounding
 
 BLOCK = 256
-"""The points that `rotate` holds in its scratch array."""
+"""The points that `rotate` and `kick_mixture` hold in their scratch arrays."""
 
 
 @inline
@@ -85,6 +85,57 @@ def kick(
             at = stride * j + 2 * level
             real, imag = v[at], v[at + 1]
             v[at], v[at + 1] = cosine * real - sine * imag, sine * real + cosine * imag
+
+
+@kernel
+def kick_mixture(
+    start: int,
+    stop: int,
+    state: NDArray,
+    levels: tuple[int, ...],
+    potentials: NDArray,
+    gains: NDArray | None,
+    couplings: NDArray,
+    tau: float,
+) -> None:
+    """`kick` for components: number i feels `potentials[i]` and sum_k couplings[i, k] |v_k|^2."""
+    count, stride, scale = len(levels), 2 * len(levels), -tau / (2 * math.pi)
+    densities, growths, energies = (
+        np.empty((count, BLOCK)),
+        np.ones((count, BLOCK)),
+        np.empty(BLOCK),
+    )
+    cosines, sines = np.empty((count, BLOCK)), np.empty((count, BLOCK))
+    for first in range(start, stop, BLOCK):
+        size, v = min(BLOCK, stop - first), state[stride * first :]
+        for j in range(size):
+            for i in range(count):
+                at = stride * j + 2 * i
+                densities[i, j] = np.float64(v[at]) ** 2 + np.float64(v[at + 1]) ** 2
+        if gains is not None:
+            for i in range(count):
+                rates = gains[i][first:]
+                for j in range(size):
+                    exponent = max(tau * rates[j], _EXTINCT)
+                    mean = _mean_growth(exponent)
+                    growths[i, j] = 1 + exponent * mean
+                    densities[i, j] *= 0.5 * mean * (growths[i, j] + 1)
+        for i in range(count):
+            own = potentials[i][first:]
+            for j in range(size):
+                energies[j] = own[j]
+            for k in range(count):
+                coupling, density = couplings[i, k], densities[k]
+                for j in range(size):
+                    energies[j] += coupling * density[j]
+            for j in range(size):
+                cosine, sine = _turn(scale * energies[j])
+                cosines[i, j], sines[i, j] = growths[i, j] * cosine, growths[i, j] * sine
+        for j in range(size):
+            for i in range(count):
+                at, cosine, sine = stride * j + 2 * i, cosines[i, j], sines[i, j]
+                real, imag = v[at], v[at + 1]
+                v[at], v[at + 1] = cosine * real - sine * imag, sine * real + cosine * imag
 
 
 @inline
