@@ -105,6 +105,22 @@ def test_condensate(main):
     assert [mu, *widths] == pytest.approx([1310.0986, 1.58565, 0.42087, 0.42087], rel=1e-4)
 
 
+def test_optical_lattice(main):
+    deep = 4 / np.sqrt(np.pi) * 30**0.75 * np.exp(-2 * np.sqrt(30))  # the limit of a deep lattice
+    assert main(depths=(0, 30)) == pytest.approx({0: 1 / 4, 30: deep}, rel=0.1)
+
+
+def test_vortex_lattice(main):
+    count, spacing = main(points=79, kappa=250, rotation=0.7)
+    assert count == 7 and spacing == pytest.approx(1, abs=0.1)
+
+
+def test_phase_separation(main):
+    (mixed, apart), ramp = main(points=128, steps=4000)
+    assert mixed > 0.9 > 0.3 > apart
+    assert ramp[:25].min() > 0.999 and ramp.min() < 0.8
+
+
 def test_two_particles(main):
     energies = main()
     assert energies["repelling bosons"] == pytest.approx([15.2691, 32.3863, 45.4849], abs=1e-4)

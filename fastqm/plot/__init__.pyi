@@ -1,8 +1,10 @@
 from ._atoms import breit_rabi as breit_rabi
+from ._bands import bands as bands
 from ._densities import cuts as cuts
 from ._densities import density as density
 from ._densities import spacetime as spacetime
 from ._levels import levels as levels
+from ._phase import phase as phase
 from ._spins import spectrum as spectrum
 from ._spins import sweep as sweep
 from ._texture import spin_texture as spin_texture

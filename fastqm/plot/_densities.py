@@ -1,7 +1,5 @@
 """Probability densities in a box: over time, as maps, and along lines."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -24,6 +22,7 @@ def spacetime(
     box: Box | None = None,
     *,
     axis: int = 0,
+    component: int | None = None,
     limit: float | None = None,
     cmap: str = "magma",
     colorbar: bool = True,
@@ -33,7 +32,7 @@ def spacetime(
 
     `result` comes from `split_step(..., every=...)`, or from `evolve` in the position basis of
     `box` (which that of `rashba` is not). The colours run from 0 to `limit`, by default the largest
-    density.
+    density. The components of a mixture or spin are summed, unless one `component` is chosen.
 
     >>> import fastqm as fq
     >>> box = fq.Box(127, 20)
@@ -48,6 +47,9 @@ def spacetime(
         raise ValueError("result has no states; run it with keep_states=True")
     if len(states) < 2:
         raise ValueError("result has one time only; pass `every` to split_step, or more times")
+    if component is not None:
+        states = np.reshape(states, (len(states), box.size, -1))
+        states = states[..., _checks.integer("component", component, 0, states.shape[-1] - 1)]
     others = [other for other in range(box.ndim) if other != axis]
     values = np.array([_integrated(state, box, others) for state in states]).T
     limit = _canvas.colour_limit(limit, values)
@@ -129,7 +131,7 @@ def cuts(
 
     ax = _canvas.labelled(ax, "position" if box.ndim > 1 else "$x$", _DENSITY)
     for axis, x in enumerate(box.axes):
-        line: tuple[Any, ...] = (*index[:axis], slice(None), *index[axis + 1 :])
+        line: tuple[int | slice, ...] = (*index[:axis], slice(None), *index[axis + 1 :])
         label = f"along {COORDINATES[axis]}" if box.ndim > 1 else None
         if (zoom := _magnification(max(box.lengths) / box.lengths[axis])) > 1:
             label = rf"{label}, magnified {zoom:g}$\times$"

@@ -5,6 +5,8 @@ import pytest
 
 import fastqm as fq
 
+colors = pytest.importorskip("matplotlib.colors")
+
 LINE = fq.Box(99, 20, centered=True)
 
 
@@ -145,3 +147,27 @@ def test_a_cigar_is_magnified_across():
     along, across, _ = fq.plot.cuts(cigar, box).lines
     assert np.ptp(across.get_xdata()) > np.ptp(along.get_xdata()) / 2
     assert "magnified 100" in across.get_label()
+
+
+def test_phase_is_colour_and_density_is_brightness():
+    box = fq.Box((40, 30), (12, 9), centered=True, periodic=(True, False))
+    x, y = box.coordinates
+    psi = box.gaussian(0, 1.5) * (x - 1 + 1j * (y - 0.5))
+    ax = fq.plot.phase(psi, box, vortices=fq.vortices(psi, box))
+    hue, _, value = colors.rgb_to_hsv(ax.images[0].get_array()).T
+    relative = psi / psi.flat[abs(psi).argmax()]
+    np.testing.assert_allclose(value, abs(relative) ** 2, atol=0.05)
+    assert abs(np.exp(2j * np.pi * hue) + relative / abs(relative)).max() < 0.4
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), [[1, 0.5]], atol=0.05)
+    wave = LINE.gaussian(0, 1, k=3)
+    np.testing.assert_allclose(fq.plot.phase(wave, LINE).lines[0].get_ydata(), LINE.density(wave))
+
+
+def test_bands_along_an_axis_and_along_a_path():
+    line = fq.bands(fq.Box(8, 1, periodic=True), None, 2, bloch=[2, 0, 1])
+    np.testing.assert_allclose(
+        fq.plot.bands(line).lines[0].get_xydata(), [[0, 0], [1, 0.5], [2, 2]], atol=1e-9
+    )
+    path = [(0, 0), (1, 0), (2, 0), (2, 0), (2, 1), (0, 0)]
+    ax = fq.plot.bands(fq.bands(fq.Box((4, 4), 1, periodic=True), None, 1, bloch=path))
+    assert ax.get_xticks() == pytest.approx([0, 2, 3, 3 + np.sqrt(5)])

@@ -196,7 +196,7 @@ CASES = [
     _split_step((40,), 2000, 4),
     _split_step((100, 100), 50, 4, quick=True),
     _split_step((1023,), 5000, 4),
-    _split_step((255, 255), 100, 4),
+    _split_step((255, 255), 100, 5),
     _split_step((256, 256), 50, 4),
     _split_step((50, 50, 50), 100, 4),
     _split_step((100, 100, 100), 16, 4),
