@@ -2,11 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 
-from fastqm.bases._moves import count_moves
-from fastqm.sectors._detect import families
-from fastqm.sectors._sector import Sector
+from fastqm.analysis._sectors import families_of
+from fastqm.sectors._sector import Family
 from fastqm.sectors._symmetry import Symmetry
 from fastqm.spins._operator import SpinOperator
 
@@ -14,24 +13,15 @@ _ALWAYS_ALLOWED = 1000  # levels
 _MOST_WORK = 2e13  # levels^2 x dimension: that of diagonalising a dense matrix of size 27,000
 
 
-def families_of(H: SpinOperator) -> Iterator[list[Sector]]:
-    """The sectors of H. A spin too long for them has countless ones, and is refused at once."""
-    n, levels = H.basis.n, H.basis.levels
-    found = (list(family.members) for family in families(H.strings, n, levels))
-    if (first := next(found)) != [Sector()]:
-        count_moves(H.strings, Symmetry(first[0], n, levels))
-    return itertools.chain([first], found)
-
-
-def largest_sectors(H: SpinOperator) -> list[SpinOperator]:
-    """H in its largest real and its largest complex sector, by descending dimension."""
+def largest_sectors(H: SpinOperator, found: Iterable[Family] | None = None) -> list[SpinOperator]:
+    """H in the largest real and the largest complex of its sectors, by descending dimension."""
     if H.basis.sector is not None:
         return [H]
     n, levels = H.basis.n, H.basis.levels
-    sectors = (family[0] for family in families_of(H))
-    central = itertools.takewhile(lambda sector: abs(sector.sz or 0) <= 1, sectors)
-    ascending = sorted((Symmetry(s, n, levels) for s in central), key=lambda s: s.dimension)
-    largest = {symmetry.is_real: symmetry.sector for symmetry in ascending}
+    if found is None:
+        found = itertools.takewhile(lambda family: abs(family.sector.sz or 0) <= 1, families_of(H))
+    ascending = sorted(found, key=lambda family: family.dimension)
+    largest = {Symmetry(family.sector, n, levels).is_real: family for family in ascending}
     return sorted((H.like(H.terms, s) for s in largest.values()), key=lambda H: -H.basis.dimension)
 
 

@@ -8,7 +8,7 @@ from fastqm.bases._basis import Basis
 from fastqm.core import _memory
 from fastqm.sectors._sector import Sector
 from fastqm.solvers._eigensolve import eigensolve
-from fastqm.solvers._problem import Options
+from fastqm.solvers._problem import LevelOptions
 from fastqm.solvers._result import EigenResult
 from fastqm.spins._operator import SpinOperator
 
@@ -19,7 +19,7 @@ class Survey:
     These take at most a tenth of the memory, and are dropped when a job needs the room.
     """
 
-    def __init__(self, remember: bool = False, **options: Unpack[Options]) -> None:
+    def __init__(self, remember: bool = False, **options: Unpack[LevelOptions]) -> None:
         self.remember, self.progress, self._options = remember, options.get("progress"), options
         limit = options.get("max_memory")
         self._limit = None if limit is None else _memory.parse_size("max_memory", limit)
@@ -33,12 +33,12 @@ class Survey:
         """H in one of its sectors."""
         if H.basis.sector is None and not sector.labels():
             return H
-        if (basis := self._bases.get((sector, H.basis.dims))) is not None:
+        if (basis := self._bases.get(_key(sector, H.basis))) is not None:
             return H.within(basis)
         return H.like(H.terms, H.basis if H.basis.sector else sector)
 
     def solve(self, operator: SpinOperator, k: int, vectors: bool) -> EigenResult:
-        key = operator.basis.sector, operator.basis.dims
+        key = _key(operator.basis.sector, operator.basis)
         self._bases.pop(key, None)  # the solver counts the basis that it works in
         try:
             result = self._solve(operator, k, vectors, key)
@@ -79,3 +79,8 @@ class Survey:
         self._bases.clear()
         self._starts.clear()
         return anything
+
+
+def _key(sector: Sector | None, basis: Basis) -> tuple:
+    """Equal labels stand for other permutations on another lattice."""
+    return sector, sector and sector.space_group, basis.dims

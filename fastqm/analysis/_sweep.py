@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastqm.analysis._entanglement import entanglement_bytes, entropy_of
 from fastqm.analysis._expect import correlations, correlations_bytes, magnetization
-from fastqm.analysis._spectrum import Families, lowest_levels, sectors_of
+from fastqm.analysis._sectors import needs_search, proven_sector, sectors_of, with_sz_of
+from fastqm.analysis._spectrum import lowest_levels
 from fastqm.analysis._survey import Survey
 from fastqm.core import _checks, _files, _progress, _text
-from fastqm.sectors._ground import ground_sector
-from fastqm.sectors._sector import Sector
+from fastqm.sectors._sector import Family, Sector, format_version
 from fastqm.spins._operator import SpinOperator
 from fastqm.terms._terms import Terms
 
-_FORMAT, _VERSION = "fastqm sweep", 1
+_FORMAT, _CSV_VERSION = "fastqm sweep", 1
 MOST_FIELDS = 100_000
 _PER_TERM = 600  # bytes of Python objects, as written and in normal form
 
@@ -46,11 +46,11 @@ class Sweep:
         """Write everything to a .json file, or a table with a row for each field to a .csv file."""
         file = _files.writable("path", path, (".csv", ".json"))
         if file.suffix.lower() == ".json":
-            _files.save_json(file, _FORMAT, _VERSION, self.record())
+            _files.save_json(file, _FORMAT, format_version(self.sectors), self.record())
             return
         columns = self.columns()
         columns |= {f"correlation_0_{k}": c for k, c in enumerate(self.correlations[:, 0].T)}
-        columns["format_version"] = np.full(self.fields.size, _VERSION)
+        columns["format_version"] = np.full(self.fields.size, _CSV_VERSION)
         text = io.StringIO()
         csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
         with _files.replacing(file) as stream:
@@ -144,7 +144,7 @@ def _operators(
     return operators
 
 
-def _shared_sectors(operators: list[SpinOperator]) -> Families:
+def _shared_sectors(operators: list[SpinOperator]) -> list[Family]:
     """The sectors of the symmetries that hold at every field, which a random mixture has.
 
     An extra symmetry at one field, as in the Ising model at b = 0, would pick another of the
@@ -156,19 +156,23 @@ def _shared_sectors(operators: list[SpinOperator]) -> Families:
     return sectors_of(whole[0].like(mixture, None)) if whole else []
 
 
-def _point(survey: Survey, H: SpinOperator, gap: bool, shared: Families, sites: list[int]) -> tuple:
+def _point(
+    survey: Survey, H: SpinOperator, gap: bool, shared: list[Family], sites: list[int]
+) -> tuple:
     if gap and H.shape[0] == 1:
         raise ValueError(f"{H.basis} has a single state and no gap; pass gap=False")
     count, splitting = 1, np.nan
     if H.basis.sector or not shared:
         sector, count = H.basis.sector or Sector(), 1 + gap
     else:
-        keeps_sz = shared[0][0].sz is not None
-        proven = None if gap else ground_sector(H.strings, H.basis.n, H.basis.levels)
-        if proven is None or (proven.sz is not None and not keeps_sz):
+        keeps_sz = shared[0].sector.sz is not None
+        proven = None if gap else proven_sector(H)
+        if proven is not None and proven.sz is not None and not keeps_sz:
+            proven = None
+        if proven is None or needs_search(H, proven):
             if not keeps_sz:  # then the entropy is as large in any sector: refuse before the search
-                _require_observables(survey, survey.restrict(H, shared[0][0]), sites)
-            levels = lowest_levels(survey, H, 1 + gap, shared)
+                _require_observables(survey, survey.restrict(H, shared[0].sector), sites)
+            levels = lowest_levels(survey, H, 1 + gap, with_sz_of(proven, shared))
             sector, splitting = levels.sectors[0], np.ptp(levels.energies)
         else:
             sector = proven

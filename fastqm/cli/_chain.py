@@ -8,12 +8,13 @@ from pathlib import Path
 from numpy.typing import NDArray
 
 from fastqm import plot
-from fastqm.analysis._job import Estimate, Job
+from fastqm.analysis._job import Estimate, Job, saved_dimension
 from fastqm.cli import _figure, _lattice
-from fastqm.core import _checks, _files, _memory
+from fastqm.core import _checks, _disk, _files, _memory, _text
 from fastqm.distributed._mpi import Communicator, ranks_of, start_mpi
+from fastqm.sectors._sector import format_version
 
-_FORMAT, _VERSION = "fastqm chain", 1
+_FORMAT = "fastqm chain"
 _MOST_RANKS = 1 << 20
 _Record = dict[str, object]
 
@@ -25,6 +26,8 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("ising needs --field; the critical point is --field 1")
     if args.ranks is not None and not args.dry_run:
         raise ValueError("--ranks goes with --dry-run; to run, use mpiexec -n COUNT and --mpi")
+    if args.scratch is not None and (args.mpi or args.ranks is not None):
+        raise ValueError("--scratch does not combine with MPI; use more ranks instead")
     with ranks.together() if ranks else contextlib.nullcontext():
         output = args.output and _files.writable("--output", args.output, (".json", ".npz"))
         checkpoint = args.checkpoint and _files.writable("--checkpoint", args.checkpoint)
@@ -33,13 +36,15 @@ def run(args: argparse.Namespace) -> None:
         picture = _figure.target(args.plot, args.checkpoint)
     options, began = _lattice.solver_options(args), time.perf_counter()
     H = _lattice.build(args, args.field or 0.0)
+    resumed = saved_dimension(checkpoint) if checkpoint and leads else None
     job = Job(
         H,
         _checks.integer("--levels", args.levels, 1, H.shape[0]),
-        options,
+        {**options, "energy_tol": args.energy_tol, "scratch": args.scratch},
         vectors=bool(output) and output.suffix.lower() == ".npz",
         symmetries=args.sector == "auto",
         checkpoint=checkpoint or None,
+        resumed=ranks.gather(resumed)[0] if ranks else resumed,
     )
     count = ranks.size if ranks else None
     if args.ranks is not None:
@@ -54,13 +59,15 @@ def run(args: argparse.Namespace) -> None:
         seconds = time.perf_counter() - began
         record |= vars(levels) | {"method": method, "seconds": seconds}
         record["sectors"] = [sector.labels() for sector in levels.sectors]
+        if args.energy_tol is not None:  # over several sectors, each residual bounds its error
+            record["energy_errors"] = levels.residuals if result is None else result.energy_errors
         table = levels if result is None else str(result).rpartition("\n")[0]
         report = f"{table}\n{method}: {levels.matvecs} products with H in {seconds:.2f} s"
 
     if leads:
         print(_files.to_json(record) if args.json else f"{text}\n{report}", flush=True)
     if output and not args.dry_run:
-        _save(output, record, states, ranks)
+        _save(output, format_version(levels.sectors), record, states, ranks)
     if picture and not args.dry_run and leads:
         with _figure.drawing(picture, text.partition("\n")[0]) as ax:
             plot.spectrum(levels, H.basis.n, ax=ax)
@@ -81,8 +88,11 @@ def _problem(args: argparse.Namespace, job: Job, count: int | None) -> tuple[_Re
     space = (
         "all sectors, the largest of" if job.every_sector else f"{basis.sector or 'full space'},"
     )
-    text = f"{args.model}, {basis.n} sites of spin {basis.spin:g}, field {field:g}\n"
+    sites = f"{basis.n} sites of" if args.lattice is None else f"{job.H.lattice},"
+    text = f"{args.model}, {sites} spin {basis.spin:g}, field {field:g}\n"
     text += f"{space} dimension {job.dimension:,}"
+    if args.lattice is not None:
+        record["lattice"] = str(job.H.lattice)
     if count is not None:
         record["ranks"] = count
         text += f", on {count} ranks"
@@ -94,34 +104,45 @@ def _dry_run(plan: Estimate, count: int | None, args: argparse.Namespace) -> tup
         "method": plan.method,
         "memory_needed": plan.needed,
         "memory_available": plan.available,
+        "disk_needed": plan.disk,
+        "estimated_seconds": plan.seconds,
         "fits": plan.needed <= plan.available,
     }
+    disk = ""
+    if plan.disk:
+        room = _disk.free_bytes(Path(args.scratch).expanduser())
+        fields |= {"disk_available": room, "fits": fields["fits"] and plan.disk <= room}
+        disk = f", and {_memory.format_size(plan.disk)} of disk, {_memory.format_size(room)} free"
     needed, free = map(_memory.format_size, (plan.needed, plan.available))
     verdict = "it fits" if fields["fits"] else "it does not fit"
     each = "" if count is None else " per rank"
-    report = f"{plan.method}: needs {needed} of memory{each}, {free} available: {verdict}"
+    report = f"{plan.method}: needs {needed} of memory{each}, {free} available{disk}: {verdict}"
+    if count is None and not fields["fits"] and args.scratch is None:
+        report += "; with --scratch FOLDER, memory holds only one vector"
     if count is not None and plan.exchanged is not None:
         if args.max_memory is None and not args.mpi:
             report += " on this machine (--max-memory sets what each rank has)"
         fields["bytes_per_step"] = plan.exchanged
         everyone, one = map(_memory.format_size, (plan.exchanged, plan.exchanged // count))
         report += f"\neach step exchanges about {everyone}, or {one} per rank"
-    return fields, report
+    return fields, f"{report}\none solve takes very roughly {_text.duration(plan.seconds)}"
 
 
-def _save(output: Path, record: _Record, states: list[NDArray], ranks: Communicator | None) -> None:
+def _save(
+    output: Path, version: int, record: _Record, states: list[NDArray], ranks: Communicator | None
+) -> None:
     """With MPI, each rank's parts of the states go to a file of their own."""
     leads = ranks is None or ranks.rank == 0
     if not states:
         if leads:
-            _files.save_json(output, _FORMAT, _VERSION, record)
+            _files.save_json(output, _FORMAT, version, record)
         return
     record = record | {name: _files.to_json(record[name]) for name in ("sector", "sectors")}
     named = {f"state_{i}": state for i, state in enumerate(states)}
     if ranks:
         with ranks.together():
             part = output.with_suffix(f".rank{ranks.rank}{output.suffix}")
-            _files.save_npz(part, _FORMAT, _VERSION, record | {"rank": ranks.rank} | named)
+            _files.save_npz(part, _FORMAT, version, record | {"rank": ranks.rank} | named)
         named = {}
     if leads:
-        _files.save_npz(output, _FORMAT, _VERSION, record | named)
+        _files.save_npz(output, _FORMAT, version, record | named)

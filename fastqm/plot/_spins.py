@@ -65,22 +65,26 @@ def spectrum(result: Spectrum, n: int, *, ax: "Axes | None" = None) -> Axes:
     """The levels of a ring of n sites against their momentum k = 2 pi q / n, from 0 to 2 pi.
 
     Those at k = 0 show again at 2 pi. Rings of growing size tell |Sz| apart, so that a multiplet
-    nests, or else the spin flip or the parity of Sz. Levels without a momentum, as on an open
-    chain, are drawn against their number.
+    nests, or else the spin flip or the parity of Sz. On a lattice each momentum has a column.
+    Levels without a momentum, as on an open chain, are drawn against their number.
 
     >>> import fastqm as fq
     >>> ax = fq.plot.spectrum(fq.spectrum(fq.heisenberg(8), 30), 8)
     """
     _canvas.require_result("result", result, Spectrum, "fastqm.spectrum")
     momenta: list[Any] = [sector.momentum for sector in result.sectors]
-    on_ring = None not in momenta
+    on_ring = all(isinstance(momentum, int) for momentum in momenta)
+    columns = sorted(set(momenta)) if all(isinstance(q, tuple) for q in momenta) else []
     n = _checks.integer("n", n, minimum=max(momenta) + 1 if on_ring else 1)
     groups: dict[tuple, list] = defaultdict(list)
     for level, (energy, sector) in enumerate(zip(result.energies, result.sectors, strict=True)):
-        places = 2 * np.pi / n * np.arange(momenta[level] % n, n + 1, n) if on_ring else [level]
+        places = [columns.index(sector.momentum) if columns else level]
+        if on_ring:
+            places = (2 * np.pi / n * np.arange(momenta[level] % n, n + 1, n)).tolist()
         groups[_kind(sector)] += [(place, energy) for place in places]
 
-    ax = _canvas.labelled(ax, "momentum $k$" if on_ring else "level", "energy")
+    xlabel = "momentum / reciprocal vectors" if columns else "momentum $k$" if on_ring else "level"
+    ax = _canvas.labelled(ax, xlabel, "energy")
     for rank, ((_, label), points) in enumerate(sorted(groups.items())):
         ax.plot(
             *np.transpose(points),
@@ -93,6 +97,10 @@ def spectrum(result: Spectrum, n: int, *, ax: "Axes | None" = None) -> Axes:
         ticks = ["0", r"$\pi/2$", r"$\pi$", r"$3\pi/2$", r"$2\pi$"]
         ax.set_xticks(np.linspace(0, 2 * np.pi, 5), ticks)
         ax.set_xlim(-0.3, 2 * np.pi + 0.3)
+    elif columns:
+        names = ["\n".join(str(Fraction(q).limit_denominator(1000)) for q in k) for k in columns]
+        ax.set_xticks(range(len(columns)), names, fontsize=min(10, 200 / len(columns)))
+        ax.set_xlim(-0.5, len(columns) - 0.5)
     else:
         ax.locator_params("x", integer=True, min_n_ticks=1)
     if any(label for _, label in groups):

@@ -27,7 +27,8 @@ def families(
     """All non-empty sectors, by ascending |sz|, in families that have the same levels."""
     flips = _commute.breaks_flip(strings, levels) is None
     charges = _charges(strings, n, levels)
-    spatial = _spatial_families(site_group(strings, n, levels, lattice), is_real(strings))
+    symmetric = is_real(strings) and not any(value.imag for value in strings.values())
+    spatial = _spatial_families(site_group(strings, n, levels, lattice), symmetric)
     for charge, alike in itertools.product(charges, spatial):
         joined = [charge] if flips else [[labels] for labels in charge]
         flip_labels = (1, -1) if flips and len(charge) == 1 else [None]

@@ -39,8 +39,10 @@ class Geometry(Protocol):
 
 def resolved(sector: Sector, lattice: Geometry, keeps: Callable[[Perm], bool]) -> Sector:
     """The sector with the permutations behind its momentum and irrep filled in."""
-    on_ring = lattice.name == "chain" and isinstance(sector.momentum, int) and not sector.irrep
-    if on_ring or (sector.is_resolved and not isinstance(sector.momentum, int)):
+    if not isinstance(sector.momentum, int):
+        if sector.is_resolved:
+            return sector
+    elif not sector.irrep and _is_ring(lattice, keeps):
         return sector
     momentum = None if sector.momentum is None else lattice.allowed(sector.momentum)
     name, eigenvalues = sector.irrep, []
@@ -85,6 +87,13 @@ def completed(sector: Sector, used: list[Perm], turns: Mapping[Perm, Fraction]) 
         else:
             sector = dataclasses.replace(sector, reflection=(-1) ** q)
     return dataclasses.replace(sector, permutations=others)
+
+
+def _is_ring(lattice: Geometry, keeps: Callable[[Perm], bool]) -> bool:
+    """Whether the operator's momenta are those of a ring, and not the lattice's."""
+    if lattice.name == "chain":
+        return True
+    return not all(map(keeps, lattice.steps)) and keeps(translation(len(lattice.steps[0])))
 
 
 def _on_lattice(

@@ -1,18 +1,27 @@
 """The standard lattice models. Spin operators are S, never Pauli matrices."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fastqm.core import _checks
 from fastqm.distributed._mpi import Comm, ranks_of
+from fastqm.lattices._bonds import edges_of
+from fastqm.lattices._lattice import Lattice
 from fastqm.sectors._sizes import lattice_size
 from fastqm.spins._operator import Space, SpinOperator
 from fastqm.terms._terms import Terms, sx, sy, sz
 
-Bonds: TypeAlias = Iterable[Sequence[float]] | None
+
+class Graph(Protocol):
+    """A graph of networkx or NetKet."""
+
+    def edges(self) -> Iterable[Sequence[object]]: ...
+
+
+Bonds: TypeAlias = Iterable[Sequence[float]] | Lattice | Graph | None
 
 
 def ising(
@@ -30,7 +39,8 @@ def ising(
     """The transverse Ising model, H = j sum Sz_i Sz_k - (b/2) sum Sx_i.
 
     The sum runs over a ring, an open chain if not `periodic`, or `bonds`: pairs (i, k) or triples
-    (i, k, weight). `sector`, `dtype` and `comm` are those of `SpinOperator`.
+    (i, k, weight), a `lattice` or its bonds, or a networkx or NetKet graph. `sector`, `dtype`
+    and `comm` are those of `SpinOperator`.
 
     >>> ising(20, 1.0).shape
     (1048576, 1048576)
@@ -91,6 +101,15 @@ def _model(
     ranks_of(comm)  # from here on, an error on one rank ends the others
     n, _ = lattice_size(n, spin, sector is not None)
     b, j = _checks.real("b", b), _checks.real("j", j)
+    lattice = bonds if isinstance(bonds, Lattice) else getattr(bonds, "lattice", None)
+    if isinstance(bonds, Lattice):
+        if bonds.n != n:
+            raise ValueError(f"n is {n}, but bonds is the {bonds}; pass n={bonds.n}")
+        bonds = bonds.bonds()
+    elif (edges := edges_of(bonds, n)) is not None:
+        bonds = edges
+    if not isinstance(lattice, Lattice) or lattice.n != n:  # as with sites added to a lattice
+        lattice = None
     if bonds is None:
         # Site i couples to i + 1 literally: a ring of two has its bond twice, and a ring of one
         # couples the spin to itself. Closed forms for rings then hold at every n.
@@ -99,14 +118,16 @@ def _model(
     elif isinstance(bonds, Iterable) and not isinstance(bonds, str):
         weighted = [_bond(f"bonds[{number}]", bond, n) for number, bond in enumerate(bonds)]
     else:
-        raise TypeError(f"bonds must be a list of (i, k) or (i, k, weight), got {bonds!r}")
+        raise TypeError(
+            f"bonds must be a list of (i, k) or (i, k, weight), a lattice or a graph, got {bonds!r}"
+        )
     terms = sum(
         (j * weight * coupling) * s(i) * s(k)
         for i, k, weight in weighted
         for coupling, s in zip(couplings, (sx, sy, sz), strict=True)
         if coupling
     ) - b / 2 * sum(field(i) for i in range(n))
-    return SpinOperator(terms, n, spin=spin, sector=sector, dtype=dtype, comm=comm)
+    return SpinOperator(terms, n, spin=spin, sector=sector, dtype=dtype, comm=comm, lattice=lattice)
 
 
 def _bond(name: str, bond: object, n: int) -> tuple[int, int, float]:

@@ -16,24 +16,27 @@ from fastqm.core import _checks
 from fastqm.core._operator import Operator, Symbolic
 from fastqm.core._scaled import unit_for
 from fastqm.distributed._mpi import Comm, ranks_of
-from fastqm.sectors._sector import Sector
+from fastqm.lattices._lattice import Lattice
+from fastqm.sectors._sector import Family, Sector
 from fastqm.sectors._sizes import lattice_size
 from fastqm.spins._choice import basis_for
 from fastqm.terms import _strings
 from fastqm.terms._terms import Terms, as_terms
 
-Space: TypeAlias = Sector | Basis | str | None
+Space: TypeAlias = Sector | Family | Basis | str | None
 """What the argument `sector` may be."""
 
 
 class SpinOperator(Operator):
     """The operator `terms` on n spins, in the full space or in a symmetry sector.
 
-    sector: a `Sector`; "ground" for the smallest one that provably holds a ground state; or the
-        `basis` of another operator, which is then shared instead of built again.
+    sector: a `Sector`; "ground" for the smallest one that provably holds a ground state, by a
+        ring's symmetries, or "auto" by all of them; "symmetric" for that in which every symmetry
+        is 1; or the `basis` of another operator, which is then shared instead of built again.
     dtype: the precision, float64 or float32. The operator is complex if its matrix is.
     comm: an mpi4py communicator, over which the basis and all states are then split. Each rank
         passes and gets back its own part of a state, `basis.local`, and `shape` is that part's.
+    lattice: the `lattice` that the sites lie on, whose momenta and irreps then label sectors.
 
     >>> import fastqm as fq
     >>> fq.SpinOperator(fq.sp(0) * fq.sm(1) + fq.sz(1), 2).to_dense()
@@ -44,6 +47,7 @@ class SpinOperator(Operator):
     """
 
     ways_to_shrink = "use a smaller symmetry sector, single precision or fewer sites"
+    lattice: Lattice | None = None
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class SpinOperator(Operator):
         sector: Space = None,
         dtype: DTypeLike = np.float64,
         comm: Comm = None,
+        lattice: Lattice | None = None,
     ) -> None:
         ranks = ranks_of(comm)
         n, levels = lattice_size(n, spin, sector is not None)
@@ -61,7 +66,8 @@ class SpinOperator(Operator):
         self.strings = _strings.normal_form(self.terms, n, levels)
         """The terms in normal form."""
         self.hermitian = all(value.imag == 0 for value in self.strings.values())
-        basis = basis_for(sector, self.strings, n, levels)
+        self.lattice = lattice
+        basis = basis_for(sector, self.strings, n, levels, lattice)
         basis.require_closed(self.strings)
         real = _checks.precision(dtype)
         if ranks or basis.vector_space.is_split:
@@ -106,8 +112,8 @@ class SpinOperator(Operator):
 
     def like(self, terms: Terms, sector: Space) -> "SpinOperator":
         """Other terms on the same sites, in the same precision and on the same processes."""
-        n, spin = self.basis.n, self.basis.spin
-        other = SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype)
+        n, spin, lattice = self.basis.n, self.basis.spin, self.lattice
+        other = SpinOperator(terms, n, spin=spin, sector=sector, dtype=self.dtype, lattice=lattice)
         basis = self.basis.spread_alike(other.basis)
         return other if basis is other.basis else other.within(basis)
 

@@ -16,7 +16,9 @@ def register(subparsers: Any) -> None:
     add("--json", action="store_true", help="print one JSON object instead of a table")
     add("--output", metavar="FILE", help="save the result: .json, or .npz with the states")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
-    add("--dry-run", action="store_true", help="report dimension, method and memory, and stop")
+    add("--energy-tol", type=float, metavar="TOL", help="stop on this relative error of the energy")
+    add("--scratch", metavar="FOLDER", help="keep vectors that do not fit in memory there")
+    add("--dry-run", action="store_true", help="report method, memory, disk and time, and stop")
     _figure.add_option(parser, "the levels by momentum")
     add = parser.add_argument_group("MPI").add_argument
     add(
