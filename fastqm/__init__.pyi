@@ -7,6 +7,7 @@ from .analysis._expect import correlations as correlations
 from .analysis._expect import expect as expect
 from .analysis._expect import magnetization as magnetization
 from .analysis._overlap import product_overlap as product_overlap
+from .analysis._sectors import sectors_of as sectors_of
 from .analysis._spectrum import Spectrum as Spectrum
 from .analysis._spectrum import spectrum as spectrum
 from .analysis._statistics import gap_ratio as gap_ratio
@@ -56,6 +57,7 @@ from .particles import oscillator_overlap as oscillator_overlap
 from .particles import quartic_overlap as quartic_overlap
 from .particles import rashba as rashba
 from .particles import two_particles as two_particles
+from .sectors._sector import Family as Family
 from .sectors._sector import Sector as Sector
 from .solvers._eigensolve import eigensolve as eigensolve
 from .solvers._result import EigenResult as EigenResult

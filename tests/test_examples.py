@@ -40,6 +40,13 @@ def test_every_example_is_tested_and_listed():
         assert script.name in manual
 
 
+def test_tower_of_states(main):
+    tower = main(size=[[4, 2], [-2, 2]])
+    for spin in range(3):
+        assert min(level[1:] for level in tower if level[0] == spin)[1] != "other"
+    assert min(energy for _, energy, _ in tower) / 12 == pytest.approx(-0.6103, abs=1e-4)
+
+
 def test_ising_transition(main):
     result, weights = main(n=8, points=3)
     assert result.gaps[[0, -1]] == pytest.approx([0, (2.5 - 1) / 2], abs=1e-3)
