@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from fastqm.bases._basis import Basis
 from fastqm.bases._product import Needs, Product
 from fastqm.core import _checks
-from fastqm.core._operator import Operator, Symbolic
+from fastqm.core._operator import FittedStart, Operator, Symbolic
 from fastqm.core._scaled import unit_for
 from fastqm.distributed._mpi import Comm, ranks_of
 from fastqm.lattices._lattice import Lattice
@@ -25,6 +25,9 @@ from fastqm.terms._terms import Terms, as_terms
 
 Space: TypeAlias = Sector | Family | Basis | str | None
 """What the argument `sector` may be."""
+
+FITTED_FROM = {"sector": 1 << 16, "full space": 1 << 19}
+"""The dimensions from which a fitted start saves more time than it takes."""
 
 
 class SpinOperator(Operator):
@@ -135,6 +138,14 @@ class SpinOperator(Operator):
 
     def entry_size(self) -> float:
         return self._largest_term
+
+    def fitted_start(self) -> FittedStart | None:
+        if self.basis.dimension < FITTED_FROM["sector" if self.basis.sector else "full space"]:
+            return None
+        from fastqm.spins import _start  # here, so that small problems start sooner
+
+        well = _start.well_of(self.strings, self.basis)
+        return well and _start.start_in(well, self.basis)
 
     def product_seconds(self, stored: int) -> float:
         return self.basis.product_seconds(self.strings, self._needs(), stored)
