@@ -79,7 +79,7 @@ class TiledProduct(Product):
         overlaps = []
         for sweep in self._sweeps:
             arguments = sweep, x, y, a, c, 0.0 if sweep.gathered else shift
-            overlaps.append(sum(parallel(apply_tiles, sweep.corners.size, *arguments, grain=2)))
+            overlaps.append(sum(parallel(_run_tiles, sweep.corners.size, *arguments, grain=2)))
             c = float(y.size > 0)
         return overlaps[-1] if y.size else sum(overlaps)
 
@@ -121,10 +121,10 @@ class TiledProduct(Product):
             gathered=gathered,
             reach=near // 2,
             far=0 if gathered else sum(hop.flip >= near for hop in hops),
-            hops=np.array([hop[:3] for hop in hops], np.int64).ravel(),
+            hops=np.array([hop[:3] for hop in hops], np.int64).reshape(-1, 3),
             values=values,
             acts=np.array(values.reshape(-1, BLOCK).any(axis=1), np.int64),
-            lane_hops=np.array([hop[:3] for hop in lane_hops], np.int64).ravel(),
+            lane_hops=np.array([hop[:3] for hop in lane_hops], np.int64),
             lane_values=self._values(lane_hops),
             fields=fields if fields.any() else fields[:0],
             signs=np.array(list(energies), np.int64),
@@ -135,6 +135,15 @@ class TiledProduct(Product):
         aligned = _memory.empty(sum(hop.values.size for hop in hops), self._real)
         aligned[:] = np.ravel([hop.values for hop in hops])
         return aligned
+
+
+def _run_tiles(
+    start: int, stop: int, sweep: Sweep, x: NDArray, y: NDArray, *factors: float
+) -> float:
+    size = 2 * sweep.offsets.size * CHUNK // x.itemsize
+    buffer = _memory.empty(size, x.dtype) if sweep.gathered else np.empty(0, x.dtype)
+    scratch = buffer, np.empty(2 * len(sweep.hops), np.int64), np.empty(BLOCK)
+    return apply_tiles(start, stop, sweep, scratch, x, y, *factors)
 
 
 def _patterns(group: _Group, places: NDArray) -> dict[int, NDArray]:

@@ -6,11 +6,11 @@ then of spin down.
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from fastqm_kernels.jit import inline, kernel
 from fastqm_kernels.simd import load_lanes, splat, store, swap_lanes, total
+from fastqm_kernels.simd.chunks import at
 
 _TILE = 8  # rows handled together, so that the transposed array is used in whole cache lines
 
@@ -33,17 +33,17 @@ def differentiate(matrix: NDArray, spinor: NDArray, along: int, across: int, out
             for m0 in range(parity, modes, 8):
                 m1, m2, m3 = min(m0 + 2, last), min(m0 + 4, last), min(m0 + 6, last)
                 s0 = s1 = s2 = s3 = (zero, zero, zero)
-                for k in range(np.uintp(1 - parity), np.uintp(modes), np.uintp(2)):
-                    first = np.intp(k) * along
+                for k in range(1 - parity, modes, 2):
+                    first = k * along
                     sources = (
                         load_lanes(spinor, first + three[0] * across, 4),
                         load_lanes(spinor, first + three[1] * across, 4),
                         load_lanes(spinor, first + three[2] * across, 4),
                     )
-                    s0 = _add(s0, matrix[m0, k], sources)
-                    s1 = _add(s1, matrix[m1, k], sources)
-                    s2 = _add(s2, matrix[m2, k], sources)
-                    s3 = _add(s3, matrix[m3, k], sources)
+                    s0 = _add(s0, at(matrix, m0 * modes + k), sources)
+                    s1 = _add(s1, at(matrix, m1 * modes + k), sources)
+                    s2 = _add(s2, at(matrix, m2 * modes + k), sources)
+                    s3 = _add(s3, at(matrix, m3 * modes + k), sources)
                 _store(out, m0 * lines, three, s0)
                 _store(out, m1 * lines, three, s1)
                 _store(out, m2 * lines, three, s2)
@@ -98,14 +98,14 @@ def assemble(
         part = 0.0 * scale
         for j in range(ny):
             for i in range(first, min(first + _TILE, stop)):
-                at = 4 * (i * ny + j)
-                psi = load_lanes(spinor, at, 4)
-                value = (kinetic[i, j] * scale + constant) * psi
-                value += x_weight * swap_lanes(load_lanes(along_x, at, 4), 2)
+                place = 4 * (i * ny + j)
+                psi = load_lanes(spinor, place, 4)
+                value = (at(kinetic, i * ny + j) * scale + constant) * psi
+                value += x_weight * swap_lanes(load_lanes(along_x, place, 4), 2)
                 value += y_weight * swap_lanes(load_lanes(along_y, 4 * (j * nx + i), 4), 3)
                 if c != 0:
-                    value += c * load_lanes(out, at, 4)
-                store(out, at, value)
+                    value += c * load_lanes(out, place, 4)
+                store(out, place, value)
                 part += psi * value
         overlap += total(part)
     return overlap

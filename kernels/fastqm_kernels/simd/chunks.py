@@ -1,14 +1,14 @@
 """A chunk: as many amplitudes as fit in the vector registers with room to spare."""
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.base import BaseContext
 from numba.core.types import Array, Integer
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from fastqm_kernels.simd import AVX512, LINE, REGISTER, address
-from fastqm_kernels.simd.vector_type import Vector, broadcast, shuffle, zeros_filling
+from fastqm_kernels.simd.vector_type import Vector, broadcast, call_llvm, shuffle, zeros_filling
 
 _REGISTERS = 8
 CHUNK = _REGISTERS * REGISTER
@@ -27,31 +27,32 @@ def add_flipped(
 ) -> tuple:
     """The chunk whose lane i is `result[i] + weights[first + i] * array[index ^ i]`.
 
-    Bits of the index that pick a register go into the addresses. Those within a register select
+    Bits of the index that pick a cache line go into the addresses. Those within a line select
     one of a few constant shuffles, which every instruction set has. Each branch does its own
     arithmetic, since 16 registers cannot carry a second chunk out of it.
     """
-    lanes, line = Vector.filling(REGISTER, array).lanes, Vector.filling(LINE, array).lanes
+    line = Vector.filling(LINE, array)
+    lanes = line.lanes
 
     def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
-        word, index = args[4].type, args[4]
-        lines = builder.and_(index, word(-line))
+        word, index, read = args[4].type, args[4], types.void(array, types.intp)
+        first = builder.and_(index, word(-lanes))
+        starts = [builder.xor(first, word(lane)) for lane in range(0, result.lanes, lanes)]
+        lines = [address(context, builder, read, (args[3], start), line) for start in starts]
+        factors = address(context, builder, types.void(weights, types.intp), args[1:3], result)
         done = builder.append_basic_block()
-        cases = [builder.append_basic_block() for _ in range(line)]
-        switch = builder.switch(builder.and_(index, word(line - 1)), cases[0])
+        cases = [builder.append_basic_block() for _ in range(lanes)]
+        switch = builder.switch(builder.and_(index, word(lanes - 1)), cases[0])
         outcomes = []
         for mask, case in enumerate(cases):
             switch.add_case(word(mask), case)
             builder.position_at_end(case)
-            sums, order = _registers(builder, args[0]), [i ^ (mask % lanes) for i in range(lanes)]
-            for k, lane in enumerate(range(0, result.lanes, lanes)):
-                start = builder.xor(lines, word(lane & -line))
-                start = builder.add(start, word((lane ^ mask) & (line - lanes)))
-                flipped = shuffle(builder, _read(context, builder, array, args[3], start), order)
-                weight = _read(context, builder, weights, args[1], builder.add(args[2], word(lane)))
-                sums[k] = _add_product(builder, sums[k], weight, flipped)
-            outcomes.append((_joined(builder, sums), builder.block))
-            _barrier(builder)
+            _barrier(builder, mask)
+            loaded = _joined(builder, [builder.load(pointer, align=1) for pointer in lines])
+            flipped = shuffle(builder, loaded, [lane ^ mask for lane in range(result.lanes)])
+            summed = call_llvm(builder, "fmuladd", builder.load(factors, align=1), flipped, args[0])
+            outcomes.append((summed, case))
+            _barrier(builder, mask)
             builder.branch(done)
         builder.position_at_end(done)
         total = builder.phi(args[0].type)
@@ -76,12 +77,12 @@ def add_single_flips(
         pointer = address(context, builder, types.void(array, types.intp), args[2:], result)
         for bit in range(result.lanes.bit_length() - 1):
             if not AVX512:
-                _barrier(builder)
+                _barrier(builder, bit)
             field = builder.load(builder.gep(data, [ir.IntType(32)(bit)]))
             field = broadcast(context, builder, field, fields.dtype, result)
             order = [lane ^ (1 << bit) for lane in range(result.lanes)]
             flipped = shuffle(builder, builder.load(pointer, align=1), order)
-            total = _add_product(builder, total, field, flipped)
+            total = call_llvm(builder, "fmuladd", field, flipped, total)
         return total
 
     return result(result, fields, array, types.intp), emit
@@ -99,6 +100,33 @@ def fold(typer: Context, chunk: Vector) -> tuple:
         return parts[0]
 
     return Vector(chunk.dtype, chunk.lanes // _REGISTERS)(chunk), emit
+
+
+@intrinsic
+def at(typer: Context, table: Array, index: Integer) -> tuple:
+    """`table.flat[index]`, without the test for a negative index."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
+        pointer = address(context, builder, sig, args, Vector(table.dtype, 1))
+        element = context.get_value_type(table.dtype)
+        return builder.load(builder.bitcast(pointer, element.as_pointer()))
+
+    return table.dtype(table, types.intp), emit
+
+
+@intrinsic
+def prefetch_chunk(typer: Context, array: Array, index: Integer) -> tuple:
+    """Start moving a chunk into the level-2 cache. An index out of bounds is harmless."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> None:
+        data, word = context.make_array(array)(context, builder, args[0]).data, ir.IntType(32)
+        first = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, CHUNK, LINE):
+            builder.call(function, [builder.gep(first, [word(line)]), word(0), word(2), word(1)])
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic
@@ -122,20 +150,12 @@ def fence(typer: Context) -> tuple:
     return types.void(), emit
 
 
-def _read(
-    context: BaseContext, builder: ir.IRBuilder, kind: Array, array: ir.Value, index: ir.Value
-) -> ir.Value:
-    sig, register = types.void(kind, types.intp), Vector.filling(REGISTER, kind)
-    return builder.load(address(context, builder, sig, (array, index), register), align=1)
-
-
-def _add_product(builder: ir.IRBuilder, total: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
-    return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
-
-
-def _barrier(builder: ir.IRBuilder) -> None:
-    """No instruction, but LLVM neither reuses a load from before it nor merges code across it."""
-    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+def _barrier(builder: ir.IRBuilder, label: int) -> None:
+    """No instruction, but LLVM reuses no load from before it, and keeps branches apart whose
+    labels differ."""
+    word = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [word])
+    builder.asm(kind, "", "i,~{memory}", [word(label)], side_effect=True)
 
 
 def _registers(builder: ir.IRBuilder, chunk: ir.Value) -> list[ir.Value]:

@@ -23,7 +23,6 @@ from fastqm_kernels.simd import (
     load_lanes,
     load_like,
     popcount,
-    prefetch,
     splat,
     store,
     total,
@@ -32,8 +31,10 @@ from fastqm_kernels.simd import (
 from fastqm_kernels.simd.chunks import (
     add_flipped,
     add_single_flips,
+    at,
     fence,
     fold,
+    prefetch_chunk,
     store_past_cache,
     zero_chunk,
 )
@@ -44,7 +45,7 @@ _LARGE = 1 << 24
 
 
 class Sweep(NamedTuple):
-    """One pass over the vectors, tile by tile. Its tables are flat."""
+    """One pass over the vectors, tile by tile."""
 
     offsets: NDArray
     """Where each chunk of a tile starts, relative to the tile."""
@@ -76,66 +77,85 @@ class Sweep(NamedTuple):
 
 @kernel
 def apply_tiles(
-    start: int, stop: int, sweep: Sweep, x: NDArray, y: NDArray, a: float, c: float, shift: float
+    start: int,
+    stop: int,
+    sweep: Sweep,
+    scratch: tuple[NDArray, NDArray, NDArray],
+    x: NDArray,
+    y: NDArray,
+    a: float,
+    c: float,
+    shift: float,
 ) -> float:
     """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them.
 
     With c = 0, y may be empty; then only that number is computed. A gathered sweep has only hops
     and lane hops, takes no shift, and leaves x . y to the sweep that completes y.
+
+    `scratch` is the thread's own (allocating it here is slow to compile): room for two tiles if
+    they are gathered, two integers for each hop, and `BLOCK` doubles.
     """
     offsets, corners, gathered, reach, far, hops, values, acts = sweep[:8]
     lane_hops, lane_values, fields, signs, energies = sweep[8:]
+    buffer, active, diagonal = scratch
+    source = buffer if gathered else x
     zero = zero_chunk(x)
     lanes, chunks = width(zero), offsets.size
     tile = chunks * lanes
-    buffer = _aligned(2 * tile if gathered else 0, x)
-    source = buffer if gathered else x
-    active, diagonal = np.empty(hops.size + 2, np.int64), np.empty(BLOCK)
     # A large result that is only written need not be read first, nor push x out of the cache.
-    past_cache = c == 0 and y.size * y.itemsize >= _LARGE and y.ctypes.data % LINE == 0
-    measures = not (gathered and y.size)
+    past_cache = (c == 0) & (y.size * y.itemsize >= _LARGE) & (y.ctypes.data % LINE == 0)
+    measures = (not gathered) | (y.size == 0)
     if gathered:
-        half = start % 2 * tile  # tiles take turns in the two halves of the buffer
+        half = (start & 1) * tile  # tiles take turns in the two halves of the buffer
         for j in range(chunks):
-            store(buffer, half + j * lanes, load_like(x, corners[start] + offsets[j], zero))
+            store(buffer, half + j * lanes, load_like(x, at(corners, start) + at(offsets, j), zero))
 
     overlap = 0.0
     for t in range(start, stop):
-        corner, following = corners[t], corners[min(t + 1, stop - 1)]
+        corner, following = at(corners, t), at(corners, t + (t + 1 < stop))
         for first in range(0, chunks, BLOCK):
-            block = corner + offsets[first]
-            far_end = _select(block, hops, acts, 0, far, active, 0)
-            end = _select(block, hops, acts, far, hops.size // 3, active, far_end)
-            _sum_diagonal(block, signs, energies, shift, diagonal)
+            block = corner + at(offsets, first)
+            end = far_end = 0  # `active` lists each acting hop's flip and first value
+            for h in range(len(hops)):
+                pick = _pick(block, hops, h)
+                active[end], active[end + 1] = at(hops, 3 * h), pick * BLOCK
+                end += 2 * at(acts, pick)
+                far_end = end if h < far else far_end
+            energy = splat(load_lanes(diagonal, 0, BLOCK), -shift)
+            for i in range(signs.size):
+                sign = 1 - 2 * (popcount(block & at(signs, i)) & 1)
+                energy += sign * load_like(energies, i * BLOCK, energy)
+            store(diagonal, 0, energy)
+
             products = fold(zero)
-            for k in range(min(BLOCK, chunks)):
+            for k in range(BLOCK if chunks > BLOCK else chunks):
                 j = first + k
-                s = corner + _at(offsets, j)
-                here = t % 2 * tile + j * lanes if gathered else s
+                s = corner + at(offsets, j)
+                here = (t & 1) * tile + j * lanes if gathered else s
 
                 # Memory traffic for later chunks overlaps with the arithmetic for this one.
-                later = _at(offsets, (j + _AHEAD) & (chunks - 1))
+                later = at(offsets, (j + _AHEAD) & (chunks - 1))
                 soon = (corner if j + _AHEAD < chunks else following) + later
-                _prefetch_chunk(x, following + later if gathered else soon + reach)
-                if y.size and not past_cache:
-                    _prefetch_chunk(y, soon)
+                prefetch_chunk(x, following + later if gathered else soon + reach)
+                if (y.size > 0) & (not past_cache):
+                    prefetch_chunk(y, soon)
                 for i in range(0, far_end, 2):
-                    _prefetch_chunk(x, soon ^ _at(active, i))
+                    prefetch_chunk(x, soon ^ at(active, i))
 
                 if gathered:
                     store(buffer, here ^ tile, load_like(x, following + s - corner, zero))
                     result = zero
                 else:
-                    varying = load_like(lane_values, _pick(s, lane_hops, 0) * lanes, zero)
-                    result = (varying + _at(diagonal, k)) * load_like(x, s, zero)
+                    varying = load_like(lane_values, _pick(s, lane_hops, np.intp(0)) * lanes, zero)
+                    result = (varying + at(diagonal, k)) * load_like(x, s, zero)
                     if fields.size:
                         result = add_single_flips(result, fields, x, s)
-                for h in range(1, lane_hops.size // 3):
-                    value, flip = _pick(s, lane_hops, h) * lanes, _at(lane_hops, 3 * h)
+                for h in range(1, len(lane_hops)):
+                    value, flip = _pick(s, lane_hops, h) * lanes, at(lane_hops, 3 * h)
                     result = add_flipped(result, lane_values, value, source, here ^ flip)
                 for i in range(0, end, 2):
-                    scalar = _at(values, _at(active, i + 1) + k)
-                    result += scalar * load_like(source, here ^ _at(active, i), zero)
+                    scalar = at(values, at(active, i + 1) + k)
+                    result += scalar * load_like(source, here ^ at(active, i), zero)
 
                 result *= a
                 if c != 0:
@@ -152,52 +172,7 @@ def apply_tiles(
 
 
 @inline
-def _at(table: NDArray, index: int) -> int:
-    """`table[index]`, without the test for a negative index."""
-    return table[np.uintp(index)]
-
-
-@inline
 def _pick(s: int, hops: NDArray, h: int) -> int:
     """The number of hop h's value at s, among the values of all hops."""
-    z0, z1 = _at(hops, 3 * h + 1), _at(hops, 3 * h + 2)
+    z0, z1 = at(hops, 3 * h + 1), at(hops, 3 * h + 2)
     return 4 * h + (popcount(s & z0) & 1) + 2 * (popcount(s & z1) & 1)
-
-
-@inline
-def _select(
-    block: int, hops: NDArray, acts: NDArray, start: int, stop: int, active: NDArray, end: int
-) -> int:
-    """List the flip and first value of those hops `start:stop` that act on a block.
-
-    The pairs go into `active` from `end` on. Return their new end.
-    """
-    for h in range(start, stop):
-        pick = _pick(block, hops, h)
-        active[end], active[end + 1] = hops[3 * h], pick * BLOCK
-        end += 2 * acts[pick]
-    return end
-
-
-@inline
-def _sum_diagonal(
-    block: int, signs: NDArray, energies: NDArray, shift: float, out: NDArray
-) -> None:
-    result = splat(load_lanes(out, 0, BLOCK), -shift)
-    for i in range(signs.size):
-        sign = 1 - 2 * (popcount(block & signs[i]) & 1)
-        result += sign * load_like(energies, i * BLOCK, result)
-    store(out, 0, result)
-
-
-@inline
-def _prefetch_chunk(array: NDArray, index: int) -> None:
-    for line in range(0, width(zero_chunk(array)), width(array)):
-        prefetch(array, index + line)
-
-
-@inline
-def _aligned(size: int, like: NDArray) -> NDArray:
-    raw = np.empty(size + width(like), like.dtype)
-    first = (-np.intp(raw.ctypes.data) // raw.itemsize) % width(like)
-    return raw[first : first + size]
