@@ -1,5 +1,6 @@
-"""Spin chains in the full space."""
+"""Spin chains in the full space, and at fixed Sz with no other symmetry."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -28,23 +29,28 @@ def _disordered(n: int) -> fq.SpinOperator:
     return fq.SpinOperator(fq.heisenberg(n, delta=0.7, bonds=bonds).terms + fields, n)
 
 
-def _vectors(n: int) -> tuple[NDArray, NDArray]:
-    x, y = _memory.empty(2**n, float), _memory.empty(2**n, float)
+def _half_filled(n: int) -> fq.SpinOperator:
+    return fq.SpinOperator(_disordered(n).terms, n, sector=fq.Sector(sz=0))
+
+
+def _vectors(size: int) -> tuple[NDArray, NDArray]:
+    x, y = _memory.empty(size, float), _memory.empty(size, float)
     np.random.default_rng(0).random(out=x)
     return x, y
 
 
 def _product(model: Callable[[int], fq.SpinOperator], n: int) -> Job:
-    return partial(model(n).apply, *_vectors(n))
+    operator = model(n)
+    return partial(operator.apply, *_vectors(operator.shape[0]))
 
 
 def _scipy_product(n: int) -> Job:
-    matrix, (x, _) = _ising(n).to_sparse(), _vectors(n)
+    matrix, (x, _) = _ising(n).to_sparse(), _vectors(2**n)
     return lambda: matrix @ x
 
 
 def _quspin_product(n: int) -> Job:
-    operator, (x, y) = _quspin.hamiltonian(_quspin.ising(n, 1), n), _vectors(n)
+    operator, (x, y) = _quspin.hamiltonian(_quspin.ising(n, 1), n), _vectors(2**n)
     return partial(operator.dot, x, out=y, check=False)
 
 
@@ -109,6 +115,16 @@ CASES = [
             ("Heisenberg", fq.heisenberg, 6),
             ("disordered XXZ", _disordered, 6),
         ]
+    ),
+    Case(
+        "disordered XXZ H@x, Sz=0, n=26",
+        partial(_product, _half_filled, 26),
+        (stream_pass(math.comb(26, 13)),),
+    ),
+    Case(
+        "spin-1 Heisenberg H@x, n=15",
+        partial(_product, partial(fq.heisenberg, spin=1), 15),
+        (stream_pass(3**15),),
     ),
     Case("Ising Lanczos step, n=26", partial(_lanczos_step, 26), (stream_pass(2**26, 4),)),
     *map(_small, (4, 8, 10)),
