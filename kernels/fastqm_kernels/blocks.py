@@ -48,7 +48,7 @@ def twist_for(x: NDArray) -> Vector:
 def times(value: complex, line: Vector, twist: Vector) -> Vector:
     """A real or complex number times each lane: i (re, im) = (-im, re)."""
     result = splat(line, value.real) * line
-    if value.imag != 0:
+    if isinstance(value, (complex, np.complex64)):  # a test of each value would be mispredicted
         result = result + splat(line, value.imag) * twist * swap_lanes(line, 1)
     return result
 
