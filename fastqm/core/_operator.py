@@ -151,6 +151,10 @@ class Operator(LinearOperator):
         """A better start than noise for the lowest level, if one is known and repays its cost."""
         return None
 
+    def start_is_isolated(self) -> bool | None:
+        """What `fitted_start` is expected to say, found without fitting; None for no start."""
+        return None
+
     def product_seconds(self, stored: int) -> float:
         """A rough guess at the time of a product on one core, with so many bytes stored."""
         return 2e-8 * self.vector_space.largest_part

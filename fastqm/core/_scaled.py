@@ -74,6 +74,9 @@ class Scaled(Operator):
     def fitted_start(self) -> FittedStart | None:
         return self._operator.fitted_start() if self._factor > 0 else None
 
+    def start_is_isolated(self) -> bool | None:
+        return self._operator.start_is_isolated() if self._factor > 0 else None
+
     def product_rounding(self) -> float:
         return self._operator.product_rounding()
 

@@ -43,7 +43,10 @@ class Lanczos(Method):
 
     def products(self) -> int:
         passes = 2 if self.states and not self.archive else 1
-        return passes * super().products()
+        problem, share = self.problem, 1.0
+        if problem.k == 1 and (is_isolated := problem.operator.start_is_isolated()) is not None:
+            share = 0.45 if is_isolated and problem.goal.energy_tol < problem.goal.tol else 0.8
+        return round(share * passes * super().products())
 
     def run(self) -> Outcome:
         return self._run_in(self.problem.operator.vector_space)
