@@ -18,10 +18,12 @@ def evaluate(
     """`function(x, ..., *extra)` on the grid that the broadcast `coordinates` span.
 
     A function that cannot take arrays, because it uses `if` or `math`, is called point by point.
-    So is one that reduces them to a single number, as `numpy.linalg.norm(x)` does.
+    So is one that reduces them to a single number, as `numpy.linalg.norm(x)` does. The function
+    gets copies of the coordinates, unless they are read-only.
     """
+    given = [x.copy() for x in coordinates] if coordinates[0].flags.writeable else coordinates
     try:
-        values = function(*(x.copy() for x in coordinates), *extra)
+        values = function(*given, *extra)
     except (TypeError, ValueError):
         return _point_by_point(name, function, coordinates, extra)
     if values is None:

@@ -117,6 +117,8 @@ class Kicks:
         if self._mixed:
             count = len(self._levels)
             return _mixture.sample_each(name, field, self._box, count, *time, complex_ok=True)
+        if isinstance(field, list) and len(field) == 1 < self._box.shape[0]:  # a mixture of one
+            (field,) = field
         return [sample(name, field, self._box, *time, complex_ok=True)]
 
     def _landscape(self, rows: list[NDArray]) -> Landscape:
@@ -129,7 +131,9 @@ class Kicks:
     def _driven(self, drive: Field) -> Callable[[float], Landscape]:
         """The potential plus the drive, as a function of time."""
         box, (static, gain) = self._box, self.static
-        coordinates, base = box.coordinates, static.reshape(-1, *box.shape)
+        coordinates, base = box.coordinates, static.reshape(*static.shape[:-1], *box.shape)
+        for axis in coordinates:
+            axis.flags.writeable = False  # which spares a copy in each call
         total = _memory.empty(static.shape, float)
         grids = total.reshape(base.shape)
         shapes = {(), *itertools.product(*((1, n) for n in box.shape))}

@@ -76,7 +76,7 @@ class Propagator:
             raise TypeError(
                 f"drive must be a function drive(x, ..., t), got {type(drive).__name__}"
             )
-        per_point = 2 * levels * self._dtype.itemsize + 32 * components
+        per_point = 2 * levels * self._dtype.itemsize + (32 if drive is None else 72) * components
         needed = box.size * (per_point + (0 if field is None else 160)) + kinetic_bytes(motion)
         _memory.require(needed, f"split steps in {box!r}", "use fewer points or dtype=complex64")
 

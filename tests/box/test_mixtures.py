@@ -210,3 +210,13 @@ def test_bad_mixtures(options, message):
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_mixture_of_one():
+    options = {"potential": [trap], "kappa": [[3]], "mass": [2]}
+    cloud = fq.condensate(LINE, **options)
+    assert cloud.chemical_potential == pytest.approx(
+        [fq.condensate(LINE, trap, 3, mass=2).chemical_potential]
+    )
+    later = fq.split_step(LINE, cloud.state, 0.1, 20, **options).state
+    np.testing.assert_allclose(abs(later), cloud.state, atol=1e-5)

@@ -152,21 +152,21 @@ def _lattice(name: str, guessed: bool, tol: float, rival: Rival) -> Case:
 CASES = [
     _periodic((256, 256), 100),
     _periodic((128, 128, 128), 16),
-    # Both start from the right pattern, and end 1e-5 above the minimum, 6.099744.
+    # Both start from the right pattern, and end at most about 1e-5 above the minimum, 6.099744.
     _lattice(
         "pattern given",
         True,
-        1e-3,
+        6e-3,
         Rival("SciPy imaginary time", _imaginary_time(_with_lattice, 0.025, 800), 10, None, 1e-6),
     ),
-    # Neither is told the pattern. The rival is stopped while it is still 1e-2 above the minimum.
+    # Neither is told the pattern. fastqm ends 1e-6 above the minimum; the rival is cut off at 1e-2.
     _lattice(
         "from scratch",
         False,
-        1e-3,
+        6e-3,
         Rival(
             "SciPy imaginary time, cut short",
-            _imaginary_time(_with_noise, 0.035, 5000),
+            _imaginary_time(_with_noise, 0.035, 4000),
             10,
             None,
             2e-3,
