@@ -15,7 +15,7 @@ from fastqm.box._search import CollapseError, Search
 FINALISTS = 4
 """The states that a race keeps at a time."""
 
-_HEAT, _ROUND, _POLISH = 60, 120, 300  # steps for every start, for each finalist, and on each grid
+_HEAT, _ROUND, _POLISH = 50, 70, 300  # steps for every start, in each round, and on each grid
 _ROUGH = 1e-6  # the residual, in units of the cloud's energy, that is enough to compare minima
 _CLOSE = 1e-8  # and that which is enough on a grid that is not the last
 _FILLINGS = 0.6, 0.7, 0.8, 0.9, 1.0  # numbers of vortices to try, over that of rigid rotation
@@ -37,16 +37,17 @@ class _Race:
             self._collapse = error
             return math.inf
         energy = self.search.energy(v)
-        self._leaders = sorted([*self._leaders, (energy, v)], key=lambda entry: entry[0])[
-            :FINALISTS
-        ]
+        self._leaders.append((energy, v))
+        self._leaders.sort(key=lambda entry: entry[0])
+        del self._leaders[FINALISTS:]
         return energy
 
     def finalists(self) -> list[NDArray]:
-        """The leaders after a longer way down, the lowest first."""
-        leaders, self._leaders = self._leaders, []
-        for _, v in leaders:
-            self.enter(v, _ROUND)
+        """The better half of the leaders after two more rounds, the lowest first."""
+        for kept in FINALISTS, FINALISTS // 2:
+            leaders, self._leaders = self._leaders[:kept], []
+            for _, v in leaders:
+                self.enter(v, _ROUND)
         if self._collapse and not self._leaders:
             raise self._collapse
         return [v for _, v in self._leaders]
