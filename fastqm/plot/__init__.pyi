@@ -3,6 +3,8 @@ from ._bands import bands as bands
 from ._densities import cuts as cuts
 from ._densities import density as density
 from ._densities import spacetime as spacetime
+from ._lattices import lattice as lattice
+from ._lattices import structure_factor as structure_factor
 from ._levels import levels as levels
 from ._phase import phase as phase
 from ._spins import spectrum as spectrum
