@@ -1,5 +1,6 @@
 """A symmetry group as the orbit kernels walk it."""
 
+import functools
 import itertools
 from collections import defaultdict
 from fractions import Fraction
@@ -19,48 +20,91 @@ from fastqm.sectors._symmetry import (
 )
 from fastqm_kernels.sectors.entries import ROW_BITS
 from fastqm_kernels.sectors.orbits import Group
+from fastqm_kernels.sectors.ring import FLIPPED, MIRRORED, Ring
 
 
-def kernel_group(symmetry: Symmetry) -> tuple[Group, NDArray]:
-    """The group's tables, and the character that each of its phase numbers stands for.
+def word_type(symmetry: Symmetry) -> np.dtype:
+    """The integers that hold a state."""
+    return np.dtype(np.uint32 if symmetry.n * digit_bits(symmetry.levels) <= 32 else np.uint64)
 
-    Phase numbers are shifted left by `ROW_BITS`, to where they go in a matrix entry.
-    """
-    n, bits = symmetry.n, digit_bits(symmetry.levels)
-    word = np.dtype(np.uint32 if n * bits <= 32 else np.uint64)
-    ring = ring_order(symmetry)
-    elements = ring or _walk(list(symmetry.turns))
-    steps = [reflection(n)] + [
-        compose(following, inverse(element)) for element, following in itertools.pairwise(elements)
-    ]
-    moves = [_moves(step, bits, 8 * word.itemsize) for step in steps]
 
-    turns = [symmetry.turns[element] for element in elements]
-    turns += [(turn + (symmetry.flip or 0)) % 1 for turn in turns]
-    numbers = {turn: number for number, turn in enumerate(sorted({Fraction(0), *turns}))}
-    characters = np.array([eigenvalue(turn) for turn in numbers])
-    all_down = sum((symmetry.levels - 1) << (bits * site) for site in range(n))
-    group = Group(
-        first_move=np.cumsum([0, *map(len, moves)], dtype=np.uint64),
-        masks=np.array([mask for step in moves for mask in step.values()], word),
-        turns=np.array([turn for step in moves for turn in step], word),
-        phases=np.array([numbers[turn] << ROW_BITS for turn in turns], word),
-        has_phases=len(numbers) > 1,
-        all_down=0 if symmetry.flip is None else all_down,
-        ring=n if ring else 0,
-        digit_bits=bits,
+def phase_numbers(symmetry: Symmetry) -> dict[Fraction, int]:
+    """A number for each eigenvalue that an element of the group has, from 0 for +1."""
+    turns = set(symmetry.turns.values())
+    turns |= {_flipped(turn, symmetry) for turn in turns}
+    return {turn: number for number, turn in enumerate(sorted(turns))}
+
+
+def characters(symmetry: Symmetry) -> NDArray:
+    """The eigenvalue that each phase number stands for."""
+    values = np.array([eigenvalue(turn) for turn in phase_numbers(symmetry)])
+    return values.real if symmetry.is_real else values
+
+
+def phase_tags(symmetry: Symmetry, elements: list[Perm]) -> NDArray:
+    """The phase numbers of some elements and then of their products with the flip, shifted to
+    where they go in a matrix entry."""
+    numbers, turns = phase_numbers(symmetry), [symmetry.turns[element] for element in elements]
+    turns += [_flipped(turn, symmetry) for turn in turns]
+    return np.array([numbers[turn] << ROW_BITS for turn in turns], word_type(symmetry))
+
+
+def kernel_group(symmetry: Symmetry) -> Group:
+    bits, word, ring = digit_bits(symmetry.levels), word_type(symmetry), ring_order(symmetry)
+    elements, moves = _steps(tuple(ring or symmetry.turns), bool(ring), bits, word)
+    phases, tables = phase_tags(symmetry, elements), _ring(symmetry, ring)
+    return Group(
+        first_move=moves[0],
+        masks=moves[1],
+        turns=moves[2],
+        phases=phases,
+        has_phases=bool(phases.any()),
+        all_down=0 if symmetry.flip is None else (symmetry.levels - 1) * tables.sites,
+        ring=tables,
     )
-    return group, characters.real if symmetry.is_real else characters
 
 
 def ring_order(symmetry: Symmetry) -> list[Perm]:
-    """The elements in the order of the ring kernel, or nothing if they are not those of a ring."""
-    rotations = [translation(symmetry.n, -steps) for steps in range(symmetry.n)]
+    """The translations by 0, 1, ... sites, and perhaps each after the reflection, if the group is
+    that of a ring; otherwise nothing."""
+    if len(symmetry.turns) not in (symmetry.n, 2 * symmetry.n):
+        return []
+    rotations = [translation(symmetry.n, steps) for steps in range(symmetry.n)]
     mirrored = [compose(rotation, reflection(symmetry.n)) for rotation in rotations]
     for elements in (rotations, rotations + mirrored):
         if set(elements) == set(symmetry.turns):
             return elements
     return []
+
+
+def _flipped(turn: Fraction, symmetry: Symmetry) -> Fraction:
+    return (turn + (symmetry.flip or 0)) % 1
+
+
+def _ring(symmetry: Symmetry, elements: list[Perm]) -> Ring:
+    n, bits = symmetry.n, digit_bits(symmetry.levels)
+    phases = np.zeros(2 * FLIPPED, word_type(symmetry))
+    for number, tag in enumerate(phase_tags(symmetry, elements)):
+        flipped, element = divmod(number, len(elements))
+        mirrored, steps = divmod(element, n)
+        phases[FLIPPED * flipped + MIRRORED * mirrored + bits * ((steps - 1) % n)] = tag
+    sites = sum(1 << (bits * site) for site in range(n))
+    return Ring(n * bits if elements else 0, bits, sites, len(elements) > n, phases)
+
+
+@functools.lru_cache(maxsize=8)  # the sectors of a spectrum share their groups
+def _steps(
+    group: tuple[Perm, ...], in_order: bool, bits: int, word: np.dtype
+) -> tuple[list[Perm], tuple[NDArray, NDArray, NDArray]]:
+    """The elements in the order of a walk, and the first three tables of a `Group`."""
+    elements = list(group) if in_order else _walk(list(group))
+    steps = elements[:1] + [
+        compose(following, inverse(element)) for element, following in itertools.pairwise(elements)
+    ]
+    moves = [_moves(step, bits, 8 * word.itemsize) for step in steps]
+    first_move = np.cumsum([0, *map(len, moves)], dtype=np.uint64)
+    masks = np.array([mask for step in moves for mask in step.values()], word)
+    return elements, (first_move, masks, np.array([turn for step in moves for turn in step], word))
 
 
 def _walk(elements: list[Perm]) -> list[Perm]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +11,25 @@ from fastqm.bases._group import ring_order
 from fastqm.core import _progress
 from fastqm.sectors._symmetry import Symmetry
 from fastqm_kernels.sectors import sieve
-from fastqm_kernels.sectors.index import BLOCK, EARLIER_SHIFT, MEMBERS, WORDS, Index
+from fastqm_kernels.sectors.index import BLOCK, EARLIER_SHIFT, KIND_BITS, MEMBERS, WORDS, Index
 from fastqm_kernels.sectors.orbits import Group
 from fastqm_kernels.sectors.ranking import Ranking
 from fastqm_kernels.threads import parallel
 
 _FAN = 32  # each round of screening cuts the ranges that are left into this many
-_SLAB = 1 << 9  # blocks marked at once, before the empty ones are dropped
+_PER_SLOT = 64  # bytes besides its words: three tables, and the temporaries that make them
+_SLAB = 1 << 8  # blocks marked at once, before the empty ones are dropped
 
 Ranges = tuple[NDArray, int]
 """Ascending numbers r and a size, for the ranks from r * size up to (r + 1) * size."""
+
+
+class Marked(NamedTuple):
+    """Some blocks, their rows of words, and their part of `Index.symmetric`, from place 0 on."""
+
+    blocks: NDArray
+    words: NDArray
+    symmetric: NDArray
 
 
 def stabiliser_orders(order: int) -> NDArray:
@@ -28,16 +38,14 @@ def stabiliser_orders(order: int) -> NDArray:
 
 
 def estimated_bytes(symmetry: Symmetry) -> int:
-    """The size of the index, from measured bytes of bitmap for each state, rounded up.
-
-    Representatives lie densest on a ring, though less so the fewer spins are down.
-    """
+    """The size of the index, rounded up."""
     if symmetry.order == 1:
         return 0
-    sparseness = 0 if symmetry.modulus else 0.7 * symmetry.n / max(symmetry.charge, 1)
-    per_state = max(2 if ring_order(symmetry) else 32, sparseness)
-    bitmap = min(symmetry.states // 4, int(per_state * symmetry.dimension))
-    return symmetry.dimension + bitmap + symmetry.states // 1024
+    # An orbit with a stabiliser has at most half as many states as the group has elements.
+    symmetric = 2 * (symmetry.orbit_count - symmetry.states // symmetry.order)
+    directory = 4 * symmetry.states // BLOCK // (1 if symmetry.flip is None else 2)
+    slots = (8 * WORDS + _PER_SLOT) * _most_slots(symmetry)
+    return slots + directory + 16 * min(symmetric, symmetry.dimension)
 
 
 def peak_bytes(symmetry: Symmetry) -> int:
@@ -45,8 +53,22 @@ def peak_bytes(symmetry: Symmetry) -> int:
     if symmetry.order == 1:
         return 0
     blocks = symmetry.states // BLOCK + 2
-    slab = 3 * 8 * WORDS * min(blocks, _SLAB)
+    slab = (BLOCK + 3 * 8 * WORDS) * min(blocks, _SLAB)
     return max(25 * blocks, estimated_bytes(symmetry) + slab)
+
+
+def _most_slots(symmetry: Symmetry) -> int:
+    """The blocks that hold a representative, from a bound on measured bytes of bitmap per state.
+
+    Representatives lie less densely in small sectors, and the fewer spins are down. Other groups
+    come close to a ring, and get a wide margin because they are so various.
+    """
+    per_state = (
+        1.5 if symmetry.modulus else max(1.5, 0.9 * symmetry.n / (symmetry.charge or 1) - 0.3)
+    )
+    bitmap = per_state * symmetry.orbit_count + 30 * symmetry.orbit_count**0.75
+    margin = 1 if ring_order(symmetry) else 4
+    return min(int(margin * bitmap) // (8 * WORDS), symmetry.states // BLOCK) + 1
 
 
 def promising_ranges(
@@ -71,15 +93,23 @@ def promising_blocks(ranking: Ranking, group: Group, within: Ranges | None = Non
     return np.ascontiguousarray(promising_ranges(ranking, group, math.inf, within)[0])
 
 
-def marked(ranking: Ranking, group: Group, blocks: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
-    """Slab by slab, those of the blocks that hold a representative, and their rows of words."""
+def marked(ranking: Ranking, group: Group, order: int, blocks: NDArray) -> Iterator[Marked]:
+    """Slab by slab, those of the blocks that hold a representative."""
+    orders, kind_of_order = stabiliser_orders(order), np.zeros(order + 1, np.uint8)
+    kind_of_order[orders] = np.arange(orders.size)
+    kinds = np.zeros((min(_SLAB, blocks.size), BLOCK), np.uint8)
     with _progress.bar(None, "basis", blocks.size, "block") as bar:
         for first in range(0, blocks.size, _SLAB):
             slab = blocks[first : first + _SLAB]
-            words = np.empty((slab.size, WORDS), np.int64)
-            parallel(sieve.mark, slab.size, ranking, group, slab, words, grain=8, split=4)
-            used = words[:, -1] != 0
-            yield slab[used], words[used]
+            words = np.zeros((slab.size, WORDS), np.int64)
+            arguments = ranking, group, kind_of_order, slab, words, kinds
+            parallel(sieve.mark, slab.size, *arguments, grain=4, split=8)
+            counts = members(words)
+            row, member = np.divmod(np.flatnonzero(kinds.view(bool)), BLOCK)
+            places = (counts.cumsum() - counts)[row] + member
+            symmetric = (places << KIND_BITS) | kinds[row, member]
+            yield Marked(slab[counts > 0], words[counts > 0], symmetric)
+            kinds[row, member] = 0
             bar.update(slab.size)
 
 
@@ -89,35 +119,37 @@ def members(words: NDArray) -> NDArray:
 
 
 def build_index(
-    ranking: Ranking, group: Group, order: int, blocks: NDArray | None = None, origin: int = 0
+    ranking: Ranking,
+    group: Group,
+    symmetry: Symmetry,
+    blocks: NDArray | None = None,
+    origin: int = 0,
 ) -> Index:
     """The index of the representatives in `blocks`, by default of all.
 
     Its directory starts at the block `origin`, so ranks are counted from there to look them up.
     """
-    if order == 1:
-        none = np.empty(0, np.int64)
-        directory, kinds = none.astype(np.int32), none.astype(np.uint8)
-        return Index(ranking, group, ranking.total, directory, none, none, none, kinds)
+    none = np.empty(0, np.int64)
+    if symmetry.order == 1:
+        return Index(ranking, group, ranking.total, none.astype(np.int32), *[none] * 5)
     blocks = promising_blocks(ranking, group) if blocks is None else blocks
-    kept, words = [np.zeros(1, np.int64)], np.zeros((1, WORDS), np.int64)  # slot 0 is empty
-    filled = 1
-    for slab, rows in marked(ranking, group, blocks):
-        kept.append(slab)
-        if filled + len(rows) > len(words):  # grow in place, so that there is no second copy
-            words.resize((filled + filled // 32 + len(rows), WORDS), refcheck=False)
-        words[filled : filled + len(rows)] = rows
-        filled += len(rows)
+    # One allocation, so that it gets huge pages. Those that are never written take no memory.
+    words = np.empty((1 + min(blocks.size, _most_slots(symmetry)), WORDS), np.int64)
+    words[0] = 0  # slot 0 is empty
+    kept, symmetric, filled, dimension = [np.zeros(1, np.int64)], [none], 1, 0
+    for slab in marked(ranking, group, symmetry.order, blocks):
+        kept.append(slab.blocks)
+        symmetric.append(slab.symmetric + (dimension << KIND_BITS))
+        if filled + len(slab.words) > len(words):
+            words.resize((filled + filled // 32 + len(slab.words), WORDS), refcheck=False)
+        words[filled : filled + len(slab.words)] = slab.words
+        filled, dimension = filled + len(slab.words), dimension + int(members(slab.words).sum())
     words.resize((filled, WORDS), refcheck=False)
-    slots = np.concatenate(kept)
+    slots, listed = np.concatenate(kept), np.concatenate(symmetric)
     firsts = np.concatenate([[0], np.cumsum(members(words))])
-    directory = np.zeros(blocks.max(initial=origin) + 1 - origin, np.int32)
+    directory = np.zeros(max(slots[-1] - origin, 0) + 2, np.int32)
     directory[slots[1:] - origin] = np.arange(1, slots.size)
-    dimension = int(firsts[-1])
-    kinds = np.empty(dimension, np.uint8)
-    index = Index(ranking, group, dimension, directory, slots, firsts, words.ravel(), kinds)
-
-    orders, kind_of_order = stabiliser_orders(order), np.zeros(order + 1, np.uint8)
-    kind_of_order[orders] = np.arange(orders.size)
-    parallel(sieve.classify, slots.size - 1, index, kind_of_order, grain=8, split=8)
-    return index
+    first_listed = listed.searchsorted(firsts << KIND_BITS)
+    return Index(
+        ranking, group, dimension, directory, slots, firsts, words.ravel(), listed, first_listed
+    )

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from fastqm.bases._orbits import Orbits
 from fastqm.bases._ranking import digit_bits
 from fastqm.sectors._symmetry import Symmetry
-from fastqm.terms._pauli import as_masks
+from fastqm.terms._pauli import as_masks, signs
 from fastqm.terms._strings import MOST_STRINGS, String, Strings, as_ladders, collect, row_elements
 from fastqm_kernels.sectors.entries import ROW_BITS, Moves
 
 _Rule = tuple[int, int, int, int]  # care, pattern, sign, flip
 _SHORT = 8  # flips of up to so many sites are tabulated pattern by pattern
+_TAIL_BITS = 12
 _CODE_BITS = 32 - ROW_BITS
 _MOST_RULES = 4 * MOST_STRINGS
 
@@ -30,11 +31,15 @@ class MoveCounts(NamedTuple):
     """The distinct values of the rules."""
     per_row: int
     """The rules that can act on one state."""
+    flips: int
+    """The distinct flips among the rules."""
+    tail_bytes: int
+    """The peak of making the table of the tails' energies."""
 
 
 def count_moves(strings: Strings, symmetry: Symmetry) -> MoveCounts:
     """Count the rules without listing them, and raise if there are too many."""
-    rules, values, per_row = 0, {}, 0
+    rules, values, per_row, flips = 0, {}, 0, 0
     if symmetry.levels == 2:
         for (flip, _), group in _by_flip(strings, symmetry).items():
             width, by_sign = flip.bit_count(), _by_sign(flip, group, symmetry)
@@ -42,7 +47,7 @@ def count_moves(strings: Strings, symmetry: Symmetry) -> MoveCounts:
             if not by_sign and patterns > MOST_STRINGS:
                 raise _too_many(patterns, MOST_STRINGS)
             count = len(group) if by_sign else patterns
-            rules += count
+            rules, flips = rules + count, flips + 1
             if flip or any(value.imag for value in group.values()):
                 per_row += len(group) if by_sign else 1
                 values[tuple(group.values())] = count
@@ -51,11 +56,11 @@ def count_moves(strings: Strings, symmetry: Symmetry) -> MoveCounts:
             count = math.prod(symmetry.levels - abs(q) for _, q, _ in string)
             rules += count
             if value.imag or any(q for _, q, _ in string):
-                per_row += 1
+                per_row, flips = per_row + 1, flips + count
                 values[(value, *(complex(q, p) for _, q, p in string))] = count
         if rules > _MOST_RULES:
             raise _too_many(rules, _MOST_RULES)
-    return MoveCounts(rules, sum(values.values()), per_row)
+    return MoveCounts(rules, sum(values.values()), per_row, flips, 32 << _tail_bits(symmetry))
 
 
 def kernel_moves(strings: Strings, orbits: Orbits) -> tuple[Moves, NDArray]:
@@ -64,7 +69,7 @@ def kernel_moves(strings: Strings, orbits: Orbits) -> tuple[Moves, NDArray]:
     Parts of the operator that would change a fixed Sz or its parity are left out, so no rule can
     lead out of the index.
     """
-    symmetry, word, factors = orbits.symmetry, orbits.group.masks.dtype, orbits.factors
+    symmetry, word, factors = orbits.symmetry, orbits.word, orbits.factors
     count_moves(strings, symmetry)  # refuses too many before they are listed
     make = _spin_half_rules if symmetry.levels == 2 else _ladder_rules
     diagonal, rules = {}, {}
@@ -81,15 +86,33 @@ def kernel_moves(strings: Strings, orbits: Orbits) -> tuple[Moves, NDArray]:
     values = np.multiply.outer(np.outer(np.array(list(numbers), complex), [1, -1]), factors).ravel()
     negate = factors.size << ROW_BITS
     table = [(*rule, 2 * negate * numbers[value]) for rule, value in rules.items()]
+    tail_energies = _take_tail(diagonal, symmetry)
     moves = Moves(
         rules=np.array(table, word).reshape(-1, 5),
         diagonal_rules=np.array(list(diagonal), word).reshape(-1, 3),
         energies=np.array(list(diagonal.values()), float),
+        tail_energies=tail_energies,
         negate=negate,
         kind_step=factors.shape[1] << ROW_BITS,
         column_shift=column_shift,
     )
     return moves, values
+
+
+def _tail_bits(symmetry: Symmetry) -> int:
+    """The bits in which the rows of a run differ."""
+    bits = digit_bits(symmetry.levels)
+    return bits * min(symmetry.n // 2, _TAIL_BITS // bits)
+
+
+def _take_tail(diagonal: dict[tuple[int, int, int], float], symmetry: Symmetry) -> NDArray:
+    """Remove the diagonal rules on the last few sites, and return their sum for each tail."""
+    tails = np.arange(1 << _tail_bits(symmetry), dtype=np.uint16)
+    energies = np.zeros(tails.size)
+    for care, pattern, sign in [rule for rule in diagonal if rule[0] | rule[2] < tails.size]:
+        factors = ((tails & care) == pattern) * signs(tails, sign)
+        energies += diagonal.pop((care, pattern, sign)) * factors
+    return energies
 
 
 def _by_flip(strings: Strings, symmetry: Symmetry) -> dict[tuple[int, int], dict[int, complex]]:

@@ -4,19 +4,20 @@ Basis vector r is the normalised sum over the group of conj(chi(g)) g|r>, for re
 ascending order. If g takes the state s to r, then psi(s) = chi(g) sqrt(stabiliser/order) x[r].
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.bases import _index
-from fastqm.bases._group import kernel_group
+from fastqm.bases._group import characters, kernel_group, word_type
 from fastqm.bases._ranking import ranking, ranking_bytes
 from fastqm.core import _memory
 from fastqm.sectors._symmetry import Symmetry
 from fastqm_kernels.sectors.entries import ROW_BITS
-from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_states
-from fastqm_kernels.sectors.orbits import represent
+from fastqm_kernels.sectors.index import BLOCK, Index, locate, read_kinds, read_states
+from fastqm_kernels.sectors.orbits import Group, represent
 from fastqm_kernels.sectors.ranking import Ranking
 from fastqm_kernels.simd.bits import SLACK
 from fastqm_kernels.threads import parallel
@@ -32,13 +33,18 @@ class Orbits:
 
     def __init__(self, symmetry: Symmetry) -> None:
         self.symmetry = symmetry
-        self.group, characters = kernel_group(symmetry)
+        self.word = word_type(symmetry)
+        """The integers that hold a state in the kernels."""
         orders = _index.stabiliser_orders(symmetry.order)
-        self.factors = np.outer(np.sqrt(orders), characters)
+        self.factors = np.outer(np.sqrt(orders), characters(symmetry))
         """[kind of stabiliser, phase number]: what a column contributes to a matrix element."""
         self.row_weights = 1 / np.sqrt(np.maximum(orders, 1))
         """[kind of stabiliser]: what a row contributes."""
         self._index: Index | None = None
+
+    @functools.cached_property
+    def group(self) -> Group:
+        return kernel_group(self.symmetry)
 
     @property
     def ranking(self) -> Ranking:
@@ -55,7 +61,7 @@ class Orbits:
     def build(self) -> Index:
         """The index, built without asking whether there is room."""
         if self._index is None:
-            index = _index.build_index(self.ranking, self.group, self.symmetry.order)
+            index = _index.build_index(self.ranking, self.group, self.symmetry)
             if index.dimension != self.symmetry.dimension:  # the kernels would run out of bounds
                 found = f"found {index.dimension} states in {self.symmetry.sector}"
                 raise RuntimeError(f"{found}; please report this bug")
@@ -77,22 +83,23 @@ class Orbits:
         """Piece by piece: places, their states, and 1/sqrt(order * stabiliser) for each."""
         index, scale = self.index, self.symmetry.order**-0.5
         for first in range(0, index.dimension, PIECE):
-            states = np.empty(min(PIECE, index.dimension - first), self.group.masks.dtype)
+            states = np.empty(min(PIECE, index.dimension - first), self.word)
             read_states(index, self._first + first, states.size, states)
             places = slice(first, first + states.size)
-            kinds = index.kinds[places] if index.kinds.size else np.zeros(states.size, int)
+            kinds = np.empty(states.size, np.uint8)
+            read_kinds(index.symmetric, first, states.size, kinds)
             yield places, states.astype(np.int64), scale * self.row_weights[kinds]
 
     def represent(self, states: NDArray) -> NDArray:
         """The representative of each state's orbit."""
-        padded = np.pad(states.astype(self.group.masks.dtype), (0, SLACK))
+        padded = np.pad(states.astype(self.word), (0, SLACK))
         if self.symmetry.order > 1:
             represent(self.group, padded, states.size, np.zeros_like(padded))
         return padded[: states.size]
 
     def locate(self, states: NDArray) -> tuple[NDArray, NDArray]:
         """For states of the right digit sum, places and weights: psi(s) = weight * x[place]."""
-        states = states.astype(self.group.masks.dtype).ravel()
+        states = states.astype(self.word).ravel()
         places, codes = np.empty((2, states.size), np.int64)
         step = self.factors.shape[1] << ROW_BITS
         parallel(locate, states.size, self._locator(), states, places, codes, step, grain=BLOCK)

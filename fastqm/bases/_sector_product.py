@@ -1,6 +1,7 @@
 """An operator in a sector: as many rows stored as the budget allows, and the rest on the fly."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from types import ModuleType
 from typing import NamedTuple
@@ -9,16 +10,21 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from fastqm.bases._keys import kernel_keys, key_bytes
 from fastqm.bases._moves import count_moves, kernel_moves
 from fastqm.bases._orbits import Orbits
 from fastqm.bases._product import Needs, Product
 from fastqm.core import _blocks, _memory
 from fastqm.terms._strings import Strings, is_real
 from fastqm_kernels.sectors import blocks, product
-from fastqm_kernels.sectors.entries import ROW_BITS, ROWS, count_entries, store_entries
+from fastqm_kernels.sectors.entries import ROW_BITS, ROWS, count_entries
+from fastqm_kernels.sectors.index import read_kinds, read_states
+from fastqm_kernels.sectors.keys import Keys
+from fastqm_kernels.sectors.runs import apply_runs
 from fastqm_kernels.threads import parallel
 
 _REPEATED = 3  # the product at which an operator left to itself starts to store
+_LONG_RUN, _SAMPLES = 16, 16  # rows in the average run, and batches looked at to find that
 _PER_RULE = 720  # bytes, while the rules are Python objects
 _PER_SPARSE_ENTRY = 40  # bytes of indices, besides three copies of the value
 
@@ -42,6 +48,7 @@ def product_needs(strings: Strings, orbits: Orbits) -> Needs:
     """What a `SectorProduct` would take."""
     counts = count_moves(strings, orbits.symmetry)
     tables = _PER_RULE * counts.rules + 2 * 24 * counts.values * orbits.factors.size
+    tables += counts.tail_bytes + key_bytes(orbits.symmetry, counts.flips)
     entries = -(-orbits.symmetry.dimension // ROWS) * ROWS * (counts.per_row + 1)
     itemsize = 8 if orbits.symmetry.is_real and is_real(strings) else 16
     return Needs(tables, 8 * entries, entries * (_PER_SPARSE_ENTRY + 3 * itemsize))
@@ -57,6 +64,7 @@ class SectorProduct(Product):
         self._moves, values = kernel_moves(strings, orbits)
         all_real = orbits.symmetry.is_real and is_real(strings)
         self._values = values.real.copy() if all_real else values
+        self._has_keys = key_bytes(orbits.symmetry, count_moves(strings, orbits.symmetry).flips) > 0
         self._stored, self._calls, self._pinned = NOTHING, 0, False
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
@@ -73,11 +81,13 @@ class SectorProduct(Product):
         common = self._values, self._orbits.row_weights, x, y, factors
         done, parts = stored.firsts.size - 1, []
         if done:
-            fixed = *stored, moves.column_shift, index.kinds
+            fixed = *stored, moves.column_shift, index.symmetric
             parts += parallel(kernels.apply_stored, done, *fixed, *common, grain=32, split=2)
         if rest := self._batches - done:
-            free = done, index, moves, *common
-            parts += parallel(kernels.apply_free, rest, *free, grain=4, split=16)
+            kernel, tables = kernels.apply_free, [index, moves, self._keys]
+            if kernels is product and self._keys is None and self._has_long_runs:
+                kernel, tables = apply_runs, [index, moves]
+            parts += parallel(kernel, rest, done, *tables, *common, grain=4, split=16)
         return parts
 
     @property
@@ -103,18 +113,35 @@ class SectorProduct(Product):
             self._calls, self._pinned = 0, False
 
     def matrix(self) -> scipy.sparse.csr_array:
-        size, kinds = self._orbits.index.dimension, self._orbits.index.kinds
-        shift = self._moves.column_shift
+        index, shift = self._orbits.index, self._moves.column_shift
+        size = index.dimension
         firsts = self._count(self._batches)
         needed = (int(firsts[-1]) + size) * (_PER_SPARSE_ENTRY + 3 * self._values.itemsize)
         _memory.require(needed, "to_sparse()", "use the operator as it is: H @ x needs no matrix")
         _, entries, diagonal = self._fill(firsts)
         rows = np.repeat(np.arange(self._batches) * ROWS, np.diff(firsts)) + entries % ROWS
         values = self._values[(entries % (1 << shift)) >> ROW_BITS]
-        if kinds.size:
-            values *= self._orbits.row_weights[kinds[rows]]
+        kinds = np.empty(size, np.uint8)
+        read_kinds(index.symmetric, 0, size, kinds)
+        values *= self._orbits.row_weights[kinds[rows]]
         matrix = scipy.sparse.csr_array((values, (rows, entries >> shift)), (size, size))
         return (matrix + scipy.sparse.diags_array(diagonal[:size])).tocsr()
+
+    @functools.cached_property
+    def _keys(self) -> Keys | None:
+        symmetry, flips = self._orbits.symmetry, self._moves.rules[:, 3]
+        return kernel_keys(symmetry, flips) if self._has_keys else None
+
+    @functools.cached_property
+    def _has_long_runs(self) -> bool:
+        """Whether rows share their leading sites often enough for `apply_runs`, by a sample."""
+        index = self._orbits.index
+        sample = np.empty((_SAMPLES, min(ROWS, index.dimension)), self._orbits.word)
+        firsts = np.linspace(0, index.dimension - sample.shape[1], _SAMPLES).astype(int).tolist()
+        for first, states in zip(firsts, sample, strict=True):
+            read_states(index, first, states.size, states)
+        runs = np.count_nonzero(np.diff(sample // self._moves.tail_energies.size)) + _SAMPLES
+        return sample.size >= _LONG_RUN * runs
 
     def _count_call(self) -> None:
         """An operator that is applied repeatedly starts to store, unless the user has decided."""
@@ -141,5 +168,6 @@ class SectorProduct(Product):
     def _fill(self, firsts: NDArray) -> Stored:
         batches = firsts.size - 1
         stored = Stored(firsts, np.empty(firsts[-1], np.int64), np.zeros(batches * ROWS))
-        parallel(store_entries, batches, self._orbits.index, self._moves, *stored, grain=4, split=8)
+        tables = self._orbits.index, self._moves, self._keys
+        parallel(product.store_entries, batches, *tables, *stored, grain=4, split=8)
         return stored

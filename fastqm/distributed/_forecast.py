@@ -57,7 +57,7 @@ class Forecast(Operator):
             part = -(-basis.dimension // count)
             self._extra = index_bytes(basis.symmetry, count) + round_bytes(part)
             requests = basis.dimension * _requests_per_row(strings, basis.orbits, count)
-            self.exchanged = round(requests) * (basis.orbits.group.masks.itemsize + dtype.itemsize)
+            self.exchanged = round(requests) * (basis.orbits.word.itemsize + dtype.itemsize)
         else:
             slabs = Slabs(basis.n, basis.levels, count)
             part = int(np.diff(slabs.firsts).max()) * slabs.size

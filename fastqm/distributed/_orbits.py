@@ -28,7 +28,7 @@ class SplitOrbits(Orbits):
         needed = 2 * index_bytes(symmetry, ranks.size) + 4 * self.space.largest_part
         self.space.require(needed, f"one state in {symmetry.sector}", "use fewer sites")
         if symmetry.order == 1:
-            whole = _index.build_index(self.ranking, self.group, 1)
+            whole = _index.build_index(self.ranking, self.group, symmetry)
             self._index, first = whole._replace(dimension=self.space.size), self.space.offset
         else:
             bounds, first = self._share_out(), 0
@@ -62,7 +62,7 @@ class SplitOrbits(Orbits):
         ranges, size = _index.promising_ranges(ranking, group, _RANGES * ranks.size)
         counts = np.zeros(ranges.size, np.int64)
         dealt = _index.promising_blocks(ranking, group, (ranges[ranks.rank :: ranks.size], size))
-        for blocks, words in _index.marked(ranking, group, dealt):
+        for blocks, words, _ in _index.marked(ranking, group, self.symmetry.order, dealt):
             np.add.at(counts, ranges.searchsorted(blocks * BLOCK // size), _index.members(words))
         ranks.add_counts(counts)
 
@@ -75,7 +75,7 @@ class SplitOrbits(Orbits):
         own = ranges[cuts[ranks.rank] : cuts[ranks.rank + 1]]
         blocks = _index.promising_blocks(ranking, group, (own, size))
         origin = bounds[ranks.rank] // BLOCK
-        self._index = _index.build_index(ranking, group, self.symmetry.order, blocks, origin)
+        self._index = _index.build_index(ranking, group, self.symmetry, blocks, origin)
         if (self.space.dimension, self._index.dimension) != (
             self.symmetry.dimension,
             self.space.size,
@@ -91,5 +91,6 @@ def _finder(index: Index, origin: int) -> Index:
     table = index.ranking.table.copy()
     table[: 1 << index.ranking.heads[0, 1]] -= origin << CHARGE_BITS
     identity = np.zeros(2, index.group.phases.dtype)
-    group = index.group._replace(phases=identity, has_phases=False, all_down=0, ring=0)
+    ring = index.group.ring._replace(bits=0)
+    group = index.group._replace(phases=identity, has_phases=False, all_down=0, ring=ring)
     return index._replace(ranking=index.ranking._replace(table=table), group=group)

@@ -77,7 +77,7 @@ class RequestProduct(SectorProduct):
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         self._count_call()
         ranks, orbits, stored, overlaps = self._ranks, self._orbits, self._kept, []
-        layout = self._moves.column_shift, orbits.index.kinds
+        layout = self._moves.column_shift, orbits.index.symmetric
         common, factors = (self._values, orbits.row_weights, x, y), (a, c, shift)
 
         def run(number: int, batches: range) -> Iterator[None]:
@@ -149,7 +149,7 @@ class RequestProduct(SectorProduct):
             skipped=batches.start,
             room=room,
             spans=np.empty((len(batches), 2), np.int64),
-            states=np.empty(room[-1], self._orbits.group.masks.dtype),
+            states=np.empty(room[-1], self._orbits.word),
             entries=np.empty(room[-1], np.int64),
             tally=np.zeros((self._ranks.size, len(batches)), np.int64),
         )

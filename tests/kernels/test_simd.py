@@ -74,18 +74,21 @@ def test_bit_operations(dtype, offset):
 
 
 @kernel
-def look_up_and_add(table, keys, small, out):
+def look_up_and_compare(table, keys, out):
     simd.prefetch(table, 1 << 40)
-    found = bits.look_up(table, keys, 3, 5)
-    store(out, 0, found + bits.widen(load_like(small, 0, found)))
-    return simd.trailing_zeros(keys[0]), simd.trailing_zeros(0)
+    found = bits.look_up(table, load(keys, 0))
+    store(out, 0, found)
+    lower = bits.as_bits(bits.below(found, load(table, 0)))
+    return bits.least(found), lower, simd.trailing_zeros(88), simd.trailing_zeros(0)
 
 
-def test_look_up():
-    table, keys, small = words(np.int64, 64) >> 1, 88 * np.arange(1, 12), words(np.uint32, 8)
-    out = np.zeros(8, np.int64)
-    assert look_up_and_add(table, keys, small, out) == (3, 64)
-    assert_array_equal(out, table[keys[3:] >> 5] + small)
+@pytest.mark.parametrize("dtype", WORDS)
+def test_look_up(dtype):
+    table, out = words(dtype, 64) & dtype(np.iinfo(dtype).max & (2**63 - 1)), np.zeros(16, dtype)
+    keys = 3 * np.arange(simd.LINE // table.itemsize, dtype=dtype) + 2
+    lower = (table[keys] < table[: keys.size]) @ 2 ** np.arange(keys.size)
+    assert look_up_and_compare(table, keys, out) == (table[keys].min(), lower, 3, 64)
+    assert_array_equal(out[: keys.size], table[keys])
 
 
 @kernel

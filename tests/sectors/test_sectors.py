@@ -186,7 +186,7 @@ def test_a_basis_that_is_built_already_counts_towards_the_limit():
     operator, limit = fq.heisenberg(24, sector="ground"), 1 << 20
     index = operator.basis.orbits.index
     chosen = choose(Problem(operator, 1, False, limit))
-    held = index.words.nbytes + index.kinds.nbytes
+    held = index.words.nbytes + index.symmetric.nbytes
     assert 0.5 * limit < chosen.needed + chosen.stored + held <= 0.9 * limit
 
 

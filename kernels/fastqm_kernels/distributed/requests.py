@@ -73,7 +73,7 @@ def add_replies(
     entries: NDArray,
     replies: NDArray,
     shift: int,
-    kinds: NDArray,
+    symmetric: NDArray,
     values: NDArray,
     weights: NDArray,
     x: NDArray,
@@ -85,5 +85,7 @@ def add_replies(
     factors = a, 1.0 if y.size else 0.0, 0.0
     for b in range(start, stop):
         gather(entries[firsts[b] : firsts[b + 1]], shift, values, replies, sums)
-        overlap += finish(skipped + b, sums, zeros, kinds, weights, x, y, factors)
+        first = (skipped + b) * ROWS
+        rows = min(ROWS, x.size - first)
+        overlap += finish(first, rows, sums, zeros, symmetric, weights, x, y, factors)
     return overlap

@@ -72,12 +72,12 @@ def apply_own(
     factors: tuple[float, float, float],
 ) -> float:
     """Like `apply_free` for the process's own columns. The other entries go to the outbox."""
-    scratch, spare, kinds = new_scratch(share.reader), new_scratch(share.reader), share.reader.kinds
+    scratch, spare = new_scratch(share.reader), new_scratch(share.reader)
     entries, at = np.empty(CAPACITY, np.int64), outbox.room[start]
     sums, diagonal, overlap = np.zeros(ROWS, x.dtype), np.zeros(ROWS), 0.0
     for b in range(start, stop):
         rows = begin_batch(share.reader, share.first, outbox.skipped + b, scratch)
-        rule, outbox.spans[b, 0] = 0, at
+        rule, outbox.spans[b, 0] = np.int64(0), at
         fill_diagonal(moves, scratch[0], rows, diagonal)
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
@@ -85,7 +85,8 @@ def apply_own(
             make_entries(share.finder, moves, scratch, own, entries, x)
             gather(entries[:own], moves.column_shift, values, x, sums)
         outbox.spans[b, 1] = at
-        overlap += finish(outbox.skipped + b, sums, diagonal, kinds, weights, x, y, factors)
+        first, symmetric = (outbox.skipped + b) * ROWS, share.reader.symmetric
+        overlap += finish(first, rows, sums, diagonal, symmetric, weights, x, y, factors)
     return overlap
 
 
@@ -104,7 +105,7 @@ def store_own(
     at = end = outbox.room[start]
     for b in range(start, stop):
         rows = begin_batch(share.reader, share.first, outbox.skipped + b, scratch)
-        rule, outbox.spans[b, 0] = 0, at
+        rule, outbox.spans[b, 0] = np.int64(0), at
         fill_diagonal(moves, scratch[0], rows, diagonal[(outbox.skipped + b) * ROWS :])
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)

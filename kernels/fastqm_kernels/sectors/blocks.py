@@ -16,7 +16,8 @@ from fastqm_kernels.sectors.entries import (
     make_entries,
     new_scratch,
 )
-from fastqm_kernels.sectors.index import Index
+from fastqm_kernels.sectors.index import KIND_BITS, Index, kind_in, symmetric_among
+from fastqm_kernels.sectors.keys import Keys, count_steps, guess_entries
 from fastqm_kernels.simd import load, prefetch, splat, store, width
 
 _AHEAD = 16  # entries, whose lines of x are on their way
@@ -30,7 +31,7 @@ def apply_stored(
     entries: NDArray,
     diagonal: NDArray,
     column_shift: int,
-    kinds: NDArray,
+    symmetric: NDArray,
     values: NDArray,
     weights: NDArray,
     x: NDArray,
@@ -40,7 +41,7 @@ def apply_stored(
     sums, overlaps = np.zeros(ROWS * width(x), x.dtype), np.zeros(width(x))
     for batch in range(start, stop):
         _gather(entries[firsts[batch] : firsts[batch + 1]], column_shift, values, x, sums)
-        _finish(batch, sums, diagonal[batch * ROWS :], kinds, weights, x, y, factors, overlaps)
+        _finish(batch, sums, diagonal[batch * ROWS :], symmetric, weights, x, y, factors, overlaps)
     return overlaps
 
 
@@ -51,6 +52,7 @@ def apply_free(
     skipped: int,
     index: Index,
     moves: Moves,
+    keys: Keys | None,
     values: NDArray,
     weights: NDArray,
     x: NDArray,
@@ -61,13 +63,17 @@ def apply_free(
     scratch, entries, diagonal = new_scratch(index), np.empty(CAPACITY, np.int64), np.zeros(ROWS)
     sums, overlaps = np.zeros(ROWS * width(x), x.dtype), np.zeros(width(x))
     for batch in range(skipped + start, skipped + stop):
-        rows, rule = begin_batch(index, 0, batch, scratch), 0
+        rows, step = begin_batch(index, 0, batch, scratch), np.int64(0)
         fill_diagonal(moves, scratch[0], rows, diagonal)
-        while rule < moves.rules.shape[0]:
-            rule, count = apply_moves(moves, scratch, rows, rule)
-            make_entries(index, moves, scratch, count, entries)
+        steps = len(moves.rules) if keys is None else count_steps(moves, rows)
+        while step < steps:
+            if keys is not None:
+                step, count = guess_entries(index, moves, keys, scratch, rows, step, entries, None)
+            else:
+                step, count = apply_moves(moves, scratch, rows, step)
+                make_entries(index, moves, scratch, count, entries, None)
             _gather(entries[:count], moves.column_shift, values, x, sums)
-        _finish(batch, sums, diagonal, index.kinds, weights, x, y, factors, overlaps)
+        _finish(batch, sums, diagonal, index.symmetric, weights, x, y, factors, overlaps)
     return overlaps
 
 
@@ -91,7 +97,7 @@ def _finish(
     batch: int,
     sums: NDArray,
     diagonal: NDArray,
-    kinds: NDArray,
+    symmetric: NDArray,
     weights: NDArray,
     x: NDArray,
     y: NDArray,
@@ -101,9 +107,13 @@ def _finish(
     """Write one batch of y, add to `overlaps`, and clear `sums`."""
     a, c, shift = factors
     first, lanes, overlap = batch * ROWS, width(x), splat(x, 0)
-    for i in range(min(ROWS, x.size // lanes - first)):
-        weight = weights[kinds[np.uintp(first + i)]] if kinds.size else 1.0
-        product = splat(x, weight) * load(sums, i * lanes)
+    rows = min(ROWS, x.size // lanes - first)
+    start, end = symmetric_among(symmetric, first, rows)
+    for entry in symmetric[start:end]:
+        at = ((entry >> KIND_BITS) - first) * lanes
+        store(sums, at, load(sums, at) * weights[kind_in(entry)])
+    for i in range(rows):
+        product = load(sums, i * lanes)
         overlap = overlap + finish_line(first + i, product, x, y, (a, c, shift - diagonal[i]))
         store(sums, i * lanes, splat(x, 0))
     store(sums, 0, overlap)  # from where the lanes can be read one by one

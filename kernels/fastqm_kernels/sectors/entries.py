@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.jit import inline, kernel
-from fastqm_kernels.sectors.index import Index, find_bits, place_of, places_of, read_states
+from fastqm_kernels.jit import kernel
+from fastqm_kernels.sectors.index import Index, find_bits, place_of, read_states
 from fastqm_kernels.sectors.orbits import represent
-from fastqm_kernels.sectors.ranking import rank_states
+from fastqm_kernels.sectors.ranking import fill_below, rank_states
+from fastqm_kernels.sectors.stages import allocating_stage, inline, pasted, stage
 from fastqm_kernels.simd import (
     load,
     load_like,
@@ -26,11 +27,10 @@ from fastqm_kernels.simd import (
     prefetch,
     splat,
     store,
-    trailing_zeros,
     where,
     width,
 )
-from fastqm_kernels.simd.bits import SLACK, as_bits, lane_numbers, store_where, widen
+from fastqm_kernels.simd.bits import SLACK, as_bits, lane_numbers, store_where
 
 ROW_BITS = 8
 ROWS = 1 << ROW_BITS
@@ -48,6 +48,8 @@ class Moves(NamedTuple):
     diagonal_rules: NDArray
     energies: NDArray
     """The value of each diagonal rule."""
+    tail_energies: NDArray
+    """The diagonal terms on the last few sites, summed for each pattern of their bits."""
     negate: int
     """What a negated rule adds to its entry."""
     kind_step: int
@@ -55,13 +57,13 @@ class Moves(NamedTuple):
     column_shift: int
 
 
-@inline
+@allocating_stage
 def new_scratch(index: Index) -> NDArray:
     """Three buffers of words: for the rows' states, and the targets and tags of their entries."""
     return np.zeros((3, CAPACITY + SLACK), index.group.masks.dtype)
 
 
-@inline
+@pasted
 def begin_batch(index: Index, first: int, batch: int, scratch: NDArray) -> int:
     """Load the states of a batch of rows and return their number. Row 0 is at place `first`."""
     rows = min(ROWS, index.dimension - batch * ROWS)
@@ -69,35 +71,46 @@ def begin_batch(index: Index, first: int, batch: int, scratch: NDArray) -> int:
     return rows
 
 
-@kernel
+@stage
 def fill_diagonal(moves: Moves, states: NDArray, rows: int, diagonal: NDArray) -> None:
     """Set `diagonal[:rows]`, and perhaps more of its `ROWS` elements."""
-    rules = moves.diagonal_rules
-    for i in range(0, rows, width(states)):
-        state = load(states, i)
-        total = splat(load_like(diagonal, i, state), 0)
-        for r in range(rules.shape[0]):
-            care, pattern, sign = rules[r, 0], rules[r, 1], rules[r, 2]
+    rules, tail = moves.diagonal_rules, moves.tail_energies.size - 1
+    leading, varying, shared = np.int64(states[0]), _varying(states, rows), 0.0
+    for i in range(rows):
+        diagonal[i] = moves.tail_energies[np.uintp(np.int64(states[i]) & tail)]
+    for r in range(rules.shape[0]):
+        care, pattern, sign = np.int64(rules[r, 0]), np.int64(rules[r, 1]), np.int64(rules[r, 2])
+        if not (care | sign) & varying:  # the same in all rows
+            factor = ((leading & care) == pattern) * (1 - 2 * (popcount(leading & sign) & 1))
+            shared += factor * moves.energies[r]
+            continue
+        for i in range(0, rows, width(states)):
+            state = load(states, i)
+            total = load_like(diagonal, i, state)
             energy = splat(total, moves.energies[r])
             if sign:
                 energy = where((popcount(state & sign) & 1) == 1, 0.0 - energy, energy)
-            total = where((state & care) == pattern, total + energy, total)
-        store(diagonal, i, total)
+            store(diagonal, i, where((state & care) == pattern, total + energy, total))
+    for i in range(rows):
+        diagonal[i] += shared
 
 
-@kernel
+@inline
+def _varying(states: NDArray, rows: int) -> int:
+    """The bits in which ascending states may differ."""
+    return fill_below(np.int64(states[0]) ^ np.int64(states[rows - 1]))
+
+
+@stage
 def apply_moves(moves: Moves, scratch: NDArray, rows: int, rule: int) -> tuple[int, int]:
     """Apply the rules from `rule` on until the buffers fill; return the next rule and the count."""
     rules, states, targets, tags = moves.rules, scratch[0], scratch[1], scratch[2]
-    varying = states[0] ^ states[0]
-    for i in range(rows):
-        varying |= states[i] ^ states[0]
-    count = 0
+    varying, count = _varying(states, rows), 0
     while rule < rules.shape[0] and count + rows <= CAPACITY:
         care, pattern, sign = rules[rule, 0], rules[rule, 1], rules[rule, 2]
         flip, code = rules[rule, 3], rules[rule, 4]
         rule += 1
-        if (states[0] ^ pattern) & care & ~varying:  # it fails on bits that all rows share
+        if np.int64((states[0] ^ pattern) & care) & ~varying:  # it fails on bits that all share
             continue
         for i in range(0, rows, width(states)):
             state = load(states, i)
@@ -112,34 +125,39 @@ def apply_moves(moves: Moves, scratch: NDArray, rows: int, rule: int) -> tuple[i
     return rule, count
 
 
-@kernel
+@pasted
 def make_entries(
     index: Index, moves: Moves, scratch: NDArray, count: int, out: NDArray, x: NDArray | None = None
 ) -> None:
     """Turn what `apply_moves` left into `out[:count]`, and prefetch those columns of x."""
-    targets, tags, shift = scratch[1], scratch[2], moves.column_shift
+    if index.words.size:
+        represent(index.group, scratch[1], count, scratch[2])
+    find_columns(index, moves, scratch[1], scratch[2], count, out, x)
+
+
+@stage
+def find_columns(
+    index: Index,
+    moves: Moves,
+    states: NDArray,
+    tags: NDArray,
+    count: int,
+    out: NDArray,
+    x: NDArray | None,
+) -> None:
+    """Make the entries of representatives. Any other state is absent, and gets column 0."""
+    shift = moves.column_shift
+    rank_states(index.ranking, states, count, out)
     if not index.words.size:  # no group: a state's rank is its column
-        rank_states(index.ranking, targets, count, out)
         for i in range(count):
             out[i] = (out[i] << shift) | np.int64(tags[i])
         return
-    represent(index.group, targets, count, tags)
-    rank_states(index.ranking, targets, count, out)
     find_bits(index, out, count)
-    for first in range(0, count, 8):  # eight at once; those with a stabiliser then one by one
-        pending = (1 << min(count - first, 8)) - 1
-        if pending == 0b11111111:
-            plain, columns = places_of(index, out, first)
-            entries = (columns << shift) + widen(load_like(tags, first, columns))
-            store(out, first, where(plain, entries, load(out, first)))
-            pending ^= as_bits(plain)
-        if x is not None and first:
-            for i in range(8):
-                prefetch(x, out[np.uintp(first - 8 + i)] >> shift)
-        while pending:
-            i, pending = first + trailing_zeros(pending), pending & (pending - 1)
-            column, kind = place_of(index, out[i])
-            out[i] = (column << shift) + np.int64(tags[i]) + kind * moves.kind_step
+    for i in range(count):
+        column, kind = place_of(index, out[i])
+        out[i] = (column << shift) + np.int64(tags[i]) + kind * moves.kind_step
+        if x is not None:
+            prefetch(x, column)
 
 
 @kernel
@@ -149,28 +167,7 @@ def count_entries(
     """The number of entries in each batch of the rows from place `first` on."""
     scratch = new_scratch(index)
     for batch in range(start, stop):
-        rows, rule, counts[batch] = begin_batch(index, first, batch, scratch), 0, 0
+        rows, rule, counts[batch] = begin_batch(index, first, batch, scratch), np.int64(0), 0
         while rule < moves.rules.shape[0]:
             rule, count = apply_moves(moves, scratch, rows, rule)
             counts[batch] += count
-
-
-@kernel
-def store_entries(
-    start: int,
-    stop: int,
-    index: Index,
-    moves: Moves,
-    firsts: NDArray,
-    entries: NDArray,
-    diagonal: NDArray,
-) -> None:
-    """Write each batch's entries from `firsts[batch]` on, and its part of the diagonal."""
-    scratch = new_scratch(index)
-    for batch in range(start, stop):
-        rows, rule, at = begin_batch(index, 0, batch, scratch), 0, firsts[batch]
-        fill_diagonal(moves, scratch[0], rows, diagonal[batch * ROWS :])
-        while rule < moves.rules.shape[0]:
-            rule, count = apply_moves(moves, scratch, rows, rule)
-            make_entries(index, moves, scratch, count, entries[at:])
-            at += count

@@ -5,8 +5,10 @@ Ranks come in blocks of 4096. Only blocks that hold a representative are kept, e
 themselves are never stored. The bits of a word are
 
     0 to 31    members: which of its 32 ranks are representatives
-    32 to 47   flags: which pairs of those ranks include a state with a stabiliser
+    32 to 47   flags: flag i is set if rank i or i + 16 is a state with a stabiliser
     48 to 63   earlier: how many representatives the block has before this word
+
+Few states have a stabiliser, so those are kept in a list.
 """
 
 from typing import NamedTuple
@@ -14,16 +16,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.jit import inline, kernel
+from fastqm_kernels.jit import kernel
 from fastqm_kernels.sectors.orbits import Group, represent
 from fastqm_kernels.sectors.ranking import Ranking, find_run, list_states, rank_states
-from fastqm_kernels.simd import Vector, load, popcount, prefetch, splat, trailing_zeros
-from fastqm_kernels.simd.bits import SLACK, look_up
+from fastqm_kernels.sectors.stages import borrowing_kernel, inline, pasted, stage
+from fastqm_kernels.simd import popcount, prefetch, trailing_zeros
+from fastqm_kernels.simd.bits import SLACK
 
 BLOCK_BITS, SPAN_BITS = 12, 5
 BLOCK, SPAN = 1 << BLOCK_BITS, 1 << SPAN_BITS  # the ranks in a block, and in a word
 WORDS = BLOCK // SPAN
 MEMBERS, FLAGS_SHIFT, EARLIER_SHIFT = (1 << SPAN) - 1, 32, 48
+FLAGS, KIND_BITS = 16, 8
 ABSENT = 1
 """The kind of a state that has no basis vector. Kind 0 is a state that only the identity fixes."""
 
@@ -33,28 +37,29 @@ class Index(NamedTuple):
     group: Group
     dimension: int
     directory: NDArray
-    """The slot of each block. Slot 0 is an empty block. With no group this and the arrays below
-    are empty, and a state's place is its rank."""
+    """The slot of each block; the last entry stands for all later blocks too. Slot 0 is an empty
+    block. With no group this and the arrays below are empty, and a state's place is its rank."""
     blocks: NDArray
     """The block in each slot."""
     firsts: NDArray
     """The place of each slot's first representative, and last the dimension."""
     words: NDArray
-    kinds: NDArray
-    """For each basis vector, a code for the size of its stabiliser."""
+    symmetric: NDArray
+    """The states with a stabiliser, ascending: (place << KIND_BITS) | kind, a code for its size."""
+    first_symmetric: NDArray
+    """Where each slot starts in `symmetric`, and last the size of that."""
 
 
-@kernel
+@borrowing_kernel
 def read_states(index: Index, first: int, count: int, states: NDArray) -> None:
     """Fill `states[:count]` with the representatives from place `first` on."""
     if not index.words.size:
         list_states(index.ranking, first, count, states)
         return
     words, firsts, tails = index.words, index.firsts, index.ranking.tails
-    slot, beyond = 1, firsts.size - 1
-    while beyond - slot > 1:  # bisect for the slot, then walk to the word and to the bit
-        middle = (slot + beyond) // 2
-        slot, beyond = (middle, beyond) if firsts[middle] <= first else (slot, middle)
+    slot = (
+        _first_from(firsts, first + 1, np.int64(1), firsts.size - 1) - 1
+    )  # then walk to the word and bit
     w, skip = slot * WORDS, first - firsts[slot]
     while skip >= popcount(words[w] & MEMBERS):
         w, skip = w + 1, skip - popcount(words[w] & MEMBERS)
@@ -74,37 +79,78 @@ def read_states(index: Index, first: int, count: int, states: NDArray) -> None:
         states[i] = prefix | tails[np.uintp(offset + rank)]
 
 
-@inline
-def find_bits(index: Index, ranks: NDArray, count: int) -> None:
-    """Replace ranks of representatives by their bit numbers in the index, and prefetch those."""
-    directory, words = index.directory, index.words
+@borrowing_kernel
+def read_kinds(symmetric: NDArray, first: int, count: int, kinds: NDArray) -> None:
+    """Fill `kinds[:count]` with those of the basis vectors from place `first` on."""
     for i in range(count):
-        slot = np.int64(directory[np.uintp(ranks[i] >> BLOCK_BITS)])
-        ranks[i] = bit = (slot << BLOCK_BITS) | (ranks[i] & (BLOCK - 1))
-        prefetch(words, bit >> SPAN_BITS)
+        kinds[i] = 0
+    start, end = symmetric_among(symmetric, first, count)
+    for entry in symmetric[start:end]:
+        kinds[(entry >> KIND_BITS) - first] = kind_in(entry)
 
 
 @inline
-def place_of(index: Index, bit: int) -> tuple[int, int | np.int64]:
-    """The place in the basis, and the kind, of the representative at this bit of the index."""
-    word, within = index.words[np.uintp(bit >> SPAN_BITS)], bit & (SPAN - 1)
-    if not (word >> within) & 1:
+def symmetric_among(symmetric: NDArray, first: int, count: int) -> tuple[int, int]:
+    """Where so many places from `first` on start and end in `Index.symmetric`."""
+    start = end = _first_from(symmetric, first << KIND_BITS, np.int64(0), symmetric.size)
+    while end < symmetric.size and symmetric[end] >> KIND_BITS < first + count:
+        end += 1
+    return start, end
+
+
+@inline
+def kind_in(entry: int) -> int:
+    return entry & ((1 << KIND_BITS) - 1)
+
+
+@inline
+def bit_of(index: Index, rank: int) -> int:
+    """The number of a rank's bit in the index."""
+    block = min(rank >> BLOCK_BITS, index.directory.size - 1)
+    return (np.int64(index.directory[np.uintp(block)]) << BLOCK_BITS) | (rank & (BLOCK - 1))
+
+
+@pasted
+def find_bits(index: Index, ranks: NDArray, count: int) -> None:
+    """Replace ranks by their bit numbers in the index, and prefetch those."""
+    for i in range(count):
+        ranks[i] = bit = bit_of(index, ranks[i])
+        prefetch(index.words, bit >> SPAN_BITS)
+        prefetch(index.firsts, bit >> BLOCK_BITS)
+
+
+@inline
+def members_before(index: Index, bit: int) -> int:
+    """The number of representatives before a bit of the index that is not in slot 0."""
+    word = index.words[np.uintp(bit >> SPAN_BITS)]
+    earlier = index.firsts[np.uintp(bit >> BLOCK_BITS)] + (word >> EARLIER_SHIFT)
+    return earlier + popcount(word & ((1 << (bit & (SPAN - 1))) - 1))
+
+
+@inline
+def place_of(index: Index, bit: int) -> tuple[int, int]:
+    """The place in the basis, and the kind, of the state at this bit of the index."""
+    word = index.words[np.uintp(bit >> SPAN_BITS)]
+    if not (word >> (bit & (SPAN - 1))) & 1:
         return 0, ABSENT
-    place = index.firsts[np.uintp(bit >> BLOCK_BITS)] + (word >> EARLIER_SHIFT)
-    place += popcount(word & ((1 << within) - 1))
-    if (word >> (FLAGS_SHIFT + (within >> 1))) & 1:
-        return place, np.int64(index.kinds[np.uintp(place)])
+    place = members_before(index, bit)
+    if (word >> (FLAGS_SHIFT + (bit & (FLAGS - 1)))) & 1:
+        slot = bit >> BLOCK_BITS
+        start, end = index.first_symmetric[slot], index.first_symmetric[slot + 1]
+        entry = index.symmetric[_first_from(index.symmetric, place << KIND_BITS, start, end - 1)]
+        if entry >> KIND_BITS == place:
+            return place, kind_in(entry)
     return place, 0
 
 
 @inline
-def places_of(index: Index, bits: NDArray, first: int) -> tuple[Vector, Vector]:
-    """For eight bits of the index: which are of kind 0, as nearly all are, and their places."""
-    word, within = look_up(index.words, bits, first, SPAN_BITS), load(bits, first) & (SPAN - 1)
-    member, flag = (word >> within) & 1, (word >> (FLAGS_SHIFT + (within >> 1))) & 1
-    place = look_up(index.firsts, bits, first, BLOCK_BITS) + (word >> EARLIER_SHIFT)
-    place += popcount(word & ((splat(word, 1) << within) - 1))
-    return (member & (flag ^ 1)) == 1, place
+def _first_from(ascending: NDArray, value: int, start: int, end: int) -> int:
+    """The first position from `start` on that holds at least `value`; at most `end`."""
+    while start < end:
+        middle = (start + end) >> 1
+        less = ascending[np.uintp(middle)] < value
+        start, end = middle + 1 if less else start, end if less else middle
+    return start
 
 
 @kernel
@@ -122,7 +168,14 @@ def locate(
             represent(index.group, images, count, phases)
         rank_states(index.ranking, images, count, found)
         if index.words.size:
-            find_bits(index, found, count)
-            for i in range(count):
-                found[i], kind = place_of(index, found[i])
-                codes[first + i] = step * kind + np.int64(phases[i])
+            _find_places(index, found, count, phases, codes[first:], step)
+
+
+@stage
+def _find_places(
+    index: Index, ranks: NDArray, count: int, phases: NDArray, codes: NDArray, step: int
+) -> None:
+    find_bits(index, ranks, count)
+    for i in range(count):
+        ranks[i], kind = place_of(index, ranks[i])
+        codes[i] = step * kind + np.int64(phases[i])

@@ -1,13 +1,13 @@
 """y = a (H - shift) x + c y in a sector, from stored entries or from ones made on the fly.
 
-Both kernels work on batches `start:stop` and return Re <x, y> over them. `values` is the table
+The products work on batches `start:stop` and return Re <x, y> over them. `values` is the table
 that an entry's code refers to, and `weights` has 1/sqrt(n(r)) for each kind of row.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.jit import inline, kernel
+from fastqm_kernels.jit import kernel
 from fastqm_kernels.sectors.entries import (
     CAPACITY,
     ROW_BITS,
@@ -19,7 +19,9 @@ from fastqm_kernels.sectors.entries import (
     make_entries,
     new_scratch,
 )
-from fastqm_kernels.sectors.index import Index
+from fastqm_kernels.sectors.index import KIND_BITS, Index, kind_in, symmetric_among
+from fastqm_kernels.sectors.keys import Keys, count_steps, guess_entries
+from fastqm_kernels.sectors.stages import inline, stage
 
 
 @kernel
@@ -30,7 +32,7 @@ def apply_stored(
     entries: NDArray,
     diagonal: NDArray,
     column_shift: int,
-    kinds: NDArray,
+    symmetric: NDArray,
     values: NDArray,
     weights: NDArray,
     x: NDArray,
@@ -40,7 +42,8 @@ def apply_stored(
     sums, overlap = np.zeros(ROWS, x.dtype), 0.0
     for batch in range(start, stop):
         gather(entries[firsts[batch] : firsts[batch + 1]], column_shift, values, x, sums)
-        overlap += finish(batch, sums, diagonal[batch * ROWS :], kinds, weights, x, y, factors)
+        first, rows = batch * ROWS, min(ROWS, x.size - batch * ROWS)
+        overlap += finish(first, rows, sums, diagonal[first:], symmetric, weights, x, y, factors)
     return overlap
 
 
@@ -51,6 +54,7 @@ def apply_free(
     skipped: int,
     index: Index,
     moves: Moves,
+    keys: Keys | None,
     values: NDArray,
     weights: NDArray,
     x: NDArray,
@@ -61,14 +65,46 @@ def apply_free(
     scratch, entries = new_scratch(index), np.empty(CAPACITY, np.int64)
     sums, diagonal, overlap = np.zeros(ROWS, x.dtype), np.zeros(ROWS), 0.0
     for batch in range(skipped + start, skipped + stop):
-        rows, rule = begin_batch(index, 0, batch, scratch), 0
+        rows, step = begin_batch(index, 0, batch, scratch), np.int64(0)
         fill_diagonal(moves, scratch[0], rows, diagonal)
-        while rule < moves.rules.shape[0]:
-            rule, count = apply_moves(moves, scratch, rows, rule)
-            make_entries(index, moves, scratch, count, entries, x)
+        steps = len(moves.rules) if keys is None else count_steps(moves, rows)
+        while step < steps:
+            if keys is not None:  # otherwise this branch is not even compiled
+                step, count = guess_entries(index, moves, keys, scratch, rows, step, entries, x)
+            else:
+                step, count = apply_moves(moves, scratch, rows, step)
+                make_entries(index, moves, scratch, count, entries, x)
             gather(entries[:count], moves.column_shift, values, x, sums)
-        overlap += finish(batch, sums, diagonal, index.kinds, weights, x, y, factors)
+        first = batch * ROWS
+        overlap += finish(first, rows, sums, diagonal, index.symmetric, weights, x, y, factors)
     return overlap
+
+
+@kernel
+def store_entries(
+    start: int,
+    stop: int,
+    index: Index,
+    moves: Moves,
+    keys: Keys | None,
+    firsts: NDArray,
+    entries: NDArray,
+    diagonal: NDArray,
+) -> None:
+    """Write each batch's entries from `firsts[batch]` on, and its part of the diagonal."""
+    scratch = new_scratch(index)
+    for batch in range(start, stop):
+        rows, step, at = begin_batch(index, 0, batch, scratch), np.int64(0), firsts[batch]
+        fill_diagonal(moves, scratch[0], rows, diagonal[batch * ROWS :])
+        steps = len(moves.rules) if keys is None else count_steps(moves, rows)
+        while step < steps:
+            out = entries[at:]
+            if keys is not None:
+                step, count = guess_entries(index, moves, keys, scratch, rows, step, out, None)
+            else:
+                step, count = apply_moves(moves, scratch, rows, step)
+                make_entries(index, moves, scratch, count, out, None)
+            at += count
 
 
 @inline
@@ -81,28 +117,30 @@ def gather(entries: NDArray, column_shift: int, values: NDArray, x: NDArray, sum
         sums[np.uintp(row)] += values[np.uintp(code)] * x[np.uintp(column)]
 
 
-@inline
+@stage
 def finish(
-    batch: int,
+    first: int,
+    rows: int,
     sums: NDArray,
     diagonal: NDArray,
-    kinds: NDArray,
+    symmetric: NDArray,
     weights: NDArray,
     x: NDArray,
     y: NDArray,
     factors: tuple[float, float, float],
 ) -> float:
-    """Write one batch of y, unless y is empty, and clear `sums`."""
+    """Write so many rows of y from `first` on, unless y is empty, and clear `sums`."""
     a, c, shift = factors
-    first, overlap = batch * ROWS, 0.0
-    for i in range(min(ROWS, x.size - first)):
-        row = np.uintp(first + i)
-        weight = weights[kinds[row]] if kinds.size else 1.0
-        value = a * (weight * sums[i] + (diagonal[i] - shift) * x[row])
+    start, end = symmetric_among(symmetric, first, rows)
+    for entry in symmetric[start:end]:
+        sums[(entry >> KIND_BITS) - first] *= weights[kind_in(entry)]
+    x, y, overlap = x[first:], y[first:], 0.0
+    for i in range(rows):
+        value = a * (sums[i] + (diagonal[i] - shift) * x[i])
         if c != 0:
-            value += c * y[row]
+            value += c * y[i]
         if y.size:
-            y[row] = value
-        overlap += (np.conj(x[row]) * value).real
+            y[i] = value
+        overlap += (np.conj(x[i]) * value).real
         sums[i] = 0
     return overlap

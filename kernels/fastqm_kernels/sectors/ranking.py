@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm_kernels.jit import inline, kernel
+from fastqm_kernels.sectors.stages import borrowing_kernel, inline, stage
 
 CHARGE_BITS = 14
 _CHARGE = (1 << CHARGE_BITS) - 1
@@ -31,7 +31,7 @@ class Ranking(NamedTuple):
     """Where each digit sum starts in `tails`."""
 
 
-@inline
+@stage
 def rank_states(ranking: Ranking, states: NDArray, count: int, ranks: NDArray) -> None:
     """The rank of each state, all of which must have the right digit sum."""
     heads, table, tail_ranks = ranking.heads, ranking.table, ranking.tail_ranks
@@ -42,18 +42,39 @@ def rank_states(ranking: Ranking, states: NDArray, count: int, ranks: NDArray) -
             skipped = table[np.uintp(state >> top)] >> CHARGE_BITS
             ranks[i] = skipped + tail_ranks[np.uintp(state & tail)]
         return
-    for i in range(count):
-        ranks[i] = table[np.uintp(np.int64(states[i]) >> top)]
-    for h in range(1, heads.shape[0]):
-        low, width, first = heads[h, 0], heads[h, 1], heads[h, 2]
+    if heads.shape[0] == 2:
+        low, width, middle = heads[1, 0], heads[1, 1], table[heads[1, 2] :]
         for i in range(count):
-            charge, head = ranks[i] & _CHARGE, (np.int64(states[i]) >> low) & ((1 << width) - 1)
-            ranks[i] += table[np.uintp(first + (charge << width) + head)] - charge
+            state = np.int64(states[i])
+            first, head = table[np.uintp(state >> top)], (state >> low) & ((1 << width) - 1)
+            second = middle[np.uintp(((first & _CHARGE) << width) + head)]
+            skipped = (first >> CHARGE_BITS) + (second >> CHARGE_BITS)
+            ranks[i] = skipped + tail_ranks[np.uintp(state & tail)]
+        return
     for i in range(count):
-        ranks[i] = (ranks[i] >> CHARGE_BITS) + tail_ranks[np.uintp(np.int64(states[i]) & tail)]
+        ranks[i] = rank_of(ranking, np.int64(states[i]))
 
 
-@kernel
+@inline
+def rank_of(ranking: Ranking, state: int) -> int:
+    """Like `rank_states`, for a single state."""
+    heads, skipped, charge = ranking.heads, 0, 0
+    for h in range(heads.shape[0]):
+        head = (state >> heads[h, 0]) & ((1 << heads[h, 1]) - 1)
+        found = ranking.table[np.uintp(heads[h, 2] + (charge << heads[h, 1]) + head)]
+        skipped, charge = skipped + (found >> CHARGE_BITS), found & _CHARGE
+    return skipped + ranking.tail_ranks[np.uintp(state & (ranking.tail_ranks.size - 1))]
+
+
+@inline
+def fill_below(bits: int) -> int:
+    """Set all bits below the highest one."""
+    for power in range(6):
+        bits |= bits >> (1 << power)
+    return bits
+
+
+@stage
 def find_run(ranking: Ranking, rank: int) -> tuple[int, int, int]:
     """(prefix, offset, end): from `rank` up to `end`, state r is `prefix | tails[offset + r]`."""
     heads, table = ranking.heads, ranking.table
@@ -70,7 +91,7 @@ def find_run(ranking: Ranking, rank: int) -> tuple[int, int, int]:
     return prefix, first - start, start + last - first
 
 
-@kernel
+@borrowing_kernel
 def list_states(ranking: Ranking, first: int, count: int, states: NDArray) -> None:
     """Fill `states[:count]` with the states from rank `first` on."""
     rank, tails = first, ranking.tails

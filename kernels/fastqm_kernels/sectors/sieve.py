@@ -6,19 +6,24 @@ from numpy.typing import NDArray
 from fastqm_kernels.jit import kernel
 from fastqm_kernels.sectors.index import (
     BLOCK,
+    BLOCK_BITS,
     EARLIER_SHIFT,
+    FLAGS,
     FLAGS_SHIFT,
     MEMBERS,
     SPAN,
     SPAN_BITS,
     WORDS,
-    Index,
-    read_states,
 )
-from fastqm_kernels.sectors.orbits import FORBIDDEN, Group, count_stabilisers, extremes, represent
-from fastqm_kernels.sectors.ranking import Ranking, find_run, list_states
-from fastqm_kernels.simd import load_lanes, load_like, popcount, store, trailing_zeros, where, width
-from fastqm_kernels.simd.bits import SLACK, as_bits, zero_states
+from fastqm_kernels.sectors.orbits import Group, next_image
+from fastqm_kernels.sectors.ranking import Ranking, fill_below, find_run, list_states
+from fastqm_kernels.sectors.stages import inline, pasted
+from fastqm_kernels.simd import Vector, load_like, minimum, popcount, store, where, width
+from fastqm_kernels.simd.bits import SLACK, below, zero_states
+
+_STRUCK = 1 << 30
+"""A candidate's *tally* is its position in the block, plus BLOCK for each element that fixes it,
+and has this bit once it is known to be no representative."""
 
 
 @kernel
@@ -40,15 +45,16 @@ def screen(
             prefix, offset, _ = find_run(ranking, low)
             state = prefix | ranking.tails[offset + low]
             prefix, offset, _ = find_run(ranking, high)
-            free = state ^ (prefix | ranking.tails[offset + high])
-            for power in range(6):  # set all bits below the highest that differs
-                free |= free >> (1 << power)
+            free = fill_below(state ^ (prefix | ranking.tails[offset + high]))
             least[i], most[i] = state & ~free, state | free
-        floor = load_like(least, 0, zero)
-        ceiling = extremes(group, load_like(most, 0, zero))[0]
-        if group.all_down:
-            flipped = group.all_down - extremes(group, floor)[1]
-            ceiling = where(flipped < ceiling, flipped, ceiling)
+        floor, top = load_like(least, 0, zero), load_like(most, 0, zero)
+        ceiling = top
+        for g in range(group.phases.size // 2):
+            top = next_image(group, g, top)
+            ceiling = minimum(ceiling, top)
+            if group.all_down:
+                floor = next_image(group, g, floor)
+                ceiling = minimum(ceiling, group.all_down - floor)
         store(most, 0, ceiling)
         for i in range(count):
             keep[first + i] = most[i] >= least[i]
@@ -56,54 +62,75 @@ def screen(
 
 @kernel
 def mark(
-    start: int, stop: int, ranking: Ranking, group: Group, blocks: NDArray, words: NDArray
+    start: int,
+    stop: int,
+    ranking: Ranking,
+    group: Group,
+    kind_of_order: NDArray,
+    blocks: NDArray,
+    words: NDArray,
+    kinds: NDArray,
 ) -> None:
-    """Fill a row of `words` for each block, all but the stabiliser flags."""
-    states = np.zeros(BLOCK + SLACK, group.masks.dtype)
-    images, orders = np.zeros_like(states), np.zeros_like(states)
+    """For each block, fill a row of `words`, and one of `kinds` for its representatives in turn.
+
+    Both come as zeros. Most states meet a smaller image after a few elements of the group, so the
+    candidates are thinned out after 4, 12, 36, ... of them.
+    """
+    candidates = np.zeros((3, BLOCK + SLACK), group.masks.dtype)
+    states, images, tallies = candidates[0], candidates[1], candidates[2]
     for b in range(start, stop):
-        row, count = words[b], min(BLOCK, ranking.total - blocks[b] * BLOCK)
+        row, count, done = words[b], min(BLOCK, ranking.total - blocks[b] * BLOCK), np.int64(0)
         list_states(ranking, blocks[b] * BLOCK, count, states)
         for i in range(count):
-            images[i] = states[i]
-        represent(group, images, count, orders)
-        for w in range(WORDS):
-            same = load_lanes(images, SPAN * w, SPAN) == load_lanes(states, SPAN * w, SPAN)
-            row[w] = as_bits(same) & ((1 << min(max(count - SPAN * w, 0), SPAN)) - 1)
-
-        if group.has_phases:  # drop the orbits whose symmetrised sum vanishes
-            found = 0
+            images[i], tallies[i] = states[i], i
+        while done < group.phases.size // 2:
+            until, left = min(max(3 * done, 4), group.phases.size // 2), 0
+            _try_elements(group, done, until, states, images, tallies, count)
             for i in range(count):
-                images[found] = states[i]
-                found += (row[i >> SPAN_BITS] >> (i & (SPAN - 1))) & 1
-            count_stabilisers(group, images, found, orders)
-            found = 0
-            for w in range(WORDS):
-                members = row[w]
-                while members:
-                    if orders[found] >= FORBIDDEN:
-                        row[w] ^= members & -members
-                    found, members = found + 1, members & (members - 1)
+                to, tally = np.uintp(left), np.int64(tallies[i])
+                states[to], images[to], tallies[to] = states[i], images[i], tally
+                left += tally < _STRUCK
+            count, done = left, until
 
+        for i in range(count):
+            order, bit = np.int64(tallies[i]) >> BLOCK_BITS, np.int64(tallies[i]) & (BLOCK - 1)
+            row[bit >> SPAN_BITS] |= 1 << (bit & (SPAN - 1))
+            if order > 1:
+                row[bit >> SPAN_BITS] |= 1 << (FLAGS_SHIFT + (bit & (FLAGS - 1)))
+                kinds[b, i] = kind_of_order[order]
         before = 0
         for w in range(WORDS):
-            row[w], before = row[w] | (before << EARLIER_SHIFT), before + popcount(row[w])
+            row[w], before = row[w] | (before << EARLIER_SHIFT), before + popcount(row[w] & MEMBERS)
 
 
-@kernel
-def classify(start: int, stop: int, index: Index, kind_of_order: NDArray) -> None:
-    """Record the stabilisers of the states in slots `start + 1` to `stop`."""
-    states = np.zeros(BLOCK + SLACK, index.group.masks.dtype)
-    orders, words = np.zeros_like(states), index.words
-    for slot in range(start + 1, stop + 1):
-        first, count = index.firsts[slot], index.firsts[slot + 1] - index.firsts[slot]
-        read_states(index, first, count, states)
-        count_stabilisers(index.group, states, count, orders)
-        i = 0
-        for w in range(slot * WORDS, (slot + 1) * WORDS):
-            members = words[w] & MEMBERS
-            while members:
-                index.kinds[first + i] = kind_of_order[orders[i]]
-                if orders[i] > 1:
-                    words[w] |= 1 << (FLAGS_SHIFT + (trailing_zeros(members) >> 1))
-                i, members = i + 1, members & (members - 1)
+@inline
+def _try_elements(
+    group: Group,
+    start: int,
+    stop: int,
+    states: NDArray,
+    images: NDArray,
+    tallies: NDArray,
+    count: int,
+) -> None:
+    """Take the images through the elements `start:stop`, and keep the tallies."""
+    zero, size = zero_states(states), group.phases.size // 2
+    for i in range(0, count, width(zero)):
+        state, image = load_like(states, i, zero), load_like(images, i, zero)
+        tally = load_like(tallies, i, zero)
+        for g in range(start, stop):
+            image = next_image(group, g, image)
+            tally = _tallied(tally, state, image, group.phases[g])
+            if group.all_down:
+                tally = _tallied(tally, state, group.all_down - image, group.phases[size + g])
+        store(images, i, image)
+        store(tallies, i, tally)
+
+
+@pasted
+def _tallied(tally: Vector, state: Vector, image: Vector, phase: int) -> Vector:
+    """If an element with a phase fixes a state, the symmetrised sum of its orbit vanishes."""
+    zero = tally ^ tally
+    if phase:
+        return tally | where(below(state, image), zero, _STRUCK)
+    return (tally | where(below(image, state), _STRUCK, zero)) + where(image == state, BLOCK, zero)

@@ -7,9 +7,8 @@ from numba.core.types import Array, Integer, Type
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from fastqm_kernels.simd import AVX512, address
-from fastqm_kernels.simd.chunks import CHUNK
-from fastqm_kernels.simd.vector_type import Vector, broadcast, call_llvm, zeros_filling
+from fastqm_kernels.simd import AVX512, REGISTER, address
+from fastqm_kernels.simd.vector_type import Vector, broadcast, call_llvm, shuffle, zeros_filling
 
 SLACK = 64
 """Buffers of states end in this many spare elements, so that a vector may overhang their data."""
@@ -18,7 +17,7 @@ SLACK = 64
 @intrinsic
 def zero_states(typer: Context, array: Array) -> tuple:
     """Zeros for as many states as hide the latency of a chain of operations without spilling."""
-    return zeros_filling(CHUNK // 2, array)
+    return zeros_filling(4 * REGISTER, array)
 
 
 @intrinsic
@@ -74,36 +73,52 @@ def store_where(
 
 @intrinsic
 def as_bits(typer: Context, mask: Vector) -> tuple:
-    """A mask of fewer than 64 lanes as an integer whose bit i is lane i."""
+    """A mask of up to 64 lanes as an integer whose bit i is lane i."""
     bits, word = ir.IntType(mask.lanes), ir.IntType(64)
     return types.int64(mask), lambda _, b, sig, args: b.zext(b.bitcast(args[0], bits), word)
 
 
 @intrinsic
-def look_up(typer: Context, table: Array, keys: Array, first: Integer, shift: Integer) -> tuple:
-    """`table[keys[first : first + 8] >> shift]`, by plain loads: gather instructions are slower."""
-    vector = Vector(table.dtype, 8)
+def below(typer: Context, left: Vector, right: Vector) -> tuple:
+    """`left < right` for states. Those in 64-bit words leave the top bit clear, which allows the
+    signed comparison, the only one that AVX2 has."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
-        def element(which: int, index: ir.Value) -> ir.Value:
-            array = context.make_array(sig.args[which])(context, builder, args[which])
-            if context.enable_boundscheck:
-                cgutils.do_boundscheck(context, builder, index, array.nitems)
-            return builder.load(builder.gep(array.data, [index]))
+        compare = builder.icmp_signed if left.dtype.bitwidth == 64 else builder.icmp_unsigned
+        return compare("<", *args)
 
-        result = context.get_value_type(vector)(None)
-        for lane in range(vector.lanes):
-            key = element(1, builder.add(args[2], args[2].type(lane)))
-            value = element(0, builder.lshr(key, args[3]))
-            result = builder.insert_element(result, value, ir.IntType(32)(lane))
-        return result
-
-    return vector(table, keys, types.intp, types.int64), emit
+    return Vector(types.boolean, left.lanes)(left, left), emit
 
 
 @intrinsic
-def widen(typer: Context, vector: Vector) -> tuple:
-    """Unsigned lanes as int64."""
-    wide = Vector(types.int64, vector.lanes)
-    kind = ir.VectorType(ir.IntType(64), vector.lanes)
-    return wide(vector), lambda _, builder, sig, args: builder.zext(args[0], kind)
+def look_up(typer: Context, table: Array, keys: Vector) -> tuple:
+    """`table[keys]`, by plain loads: gather instructions are slower."""
+    vector = Vector(table.dtype, keys.lanes)
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
+        array = context.make_array(table)(context, builder, args[0])
+        result = context.get_value_type(vector)(None)
+        for lane in map(ir.IntType(32), range(vector.lanes)):
+            key = builder.zext(builder.extract_element(args[1], lane), cgutils.intp_t)
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, key, array.nitems)
+            value = builder.load(builder.gep(array.data, [key]))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return vector(table, keys), emit
+
+
+@intrinsic
+def least(typer: Context, vector: Vector) -> tuple:
+    """The smallest of the unsigned lanes, whose number is a power of two."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
+        value = args[0]
+        while (lanes := value.type.count) > 1:
+            low = shuffle(builder, value, range(lanes // 2))
+            high = shuffle(builder, value, range(lanes // 2, lanes))
+            value = builder.select(builder.icmp_unsigned("<", low, high), low, high)
+        return builder.zext(builder.extract_element(value, ir.IntType(32)(0)), ir.IntType(64))
+
+    return types.int64(vector), emit
