@@ -50,6 +50,19 @@ def _heisenberg(n: int, spin: float, target: float | None) -> Case:
     )
 
 
+def _ten_digits(n: int, target: float) -> Case:
+    def ours() -> float:
+        ranking.cache_clear()
+        operator = fq.heisenberg(n, sector="ground")
+        return fq.eigensolve(operator, vectors=False, energy_tol=1e-10).energies[0]
+
+    static = _quspin.heisenberg([(i, (i + 1) % n) for i in range(n)])
+    options = {"tol": _quspin.TEN_DIGITS, "vectors": False, "Nup": n // 2, **_ring_blocks(n)}
+    theirs = partial(_quspin.ground_energy, static, n, **options)
+    rival = Rival("QuSpin", lambda: theirs, target, "quspin", tolerance=1e-10)
+    return Case(f"Heisenberg ring, n={n}, ten digits of the energy", lambda: ours, (rival,))
+
+
 def _ising(n: int, target: float) -> Case:
     build = partial(fq.ising, n, 1, sector="ground")
     blocks = _ring_blocks(n)
@@ -80,22 +93,45 @@ def _torus(width: int, height: int, target: float) -> Case:
     )
 
 
-def _product(n: int, budget: int | None) -> Job:
-    operator = fq.heisenberg(n, sector="ground")
+def triangular_torus() -> fq.SpinOperator:
+    """The 6x6 torus, symmetric under its 432 permutations and the flip."""
+    return fq.heisenberg(36, bonds=fq.lattice("triangular", (6, 6)).bonds(), sector="symmetric")
+
+
+def _product(build: Callable[[], fq.SpinOperator], budget: int | None) -> Job:
+    operator = build()
     operator.store(budget)
     x = np.random.default_rng(0).random(operator.shape[0])
     return partial(operator.apply, x, np.empty_like(x))
 
 
+def _csr_product(build: Callable[[], fq.SpinOperator]) -> Job:
+    """With 32-bit indices, which SciPy reads fastest."""
+    matrix = build().to_sparse()
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return partial(matrix.dot, np.random.default_rng(0).random(matrix.shape[0]))
+
+
+_RING = partial(fq.heisenberg, 32, sector="ground")
+
 CASES = [
     _heisenberg(24, 0.5, None),
     _heisenberg(28, 0.5, 10),
+    _ten_digits(28, 40),
     _ising(26, 15),
     _heisenberg(16, 1, 5),
     _torus(5, 6, 5),
     Case(
         "Heisenberg ring, n=32, matrix-free H@x",
-        partial(_product, 32, 0),
-        (Rival("fastqm, stored", partial(_product, 32, None)),),
+        partial(_product, _RING, 0),
+        (
+            Rival("SciPy, stored CSR", partial(_csr_product, _RING), 1 / 1.5),
+            Rival("fastqm, stored", partial(_product, _RING, None)),
+        ),
+    ),
+    Case(
+        "triangular 6x6 torus, matrix-free H@x",
+        partial(_product, triangular_torus, 0),
+        (Rival("fastqm, stored", partial(_product, triangular_torus, None)),),
     ),
 ]
