@@ -50,8 +50,19 @@ def kernel_keys(symmetry: Symmetry, flips: NDArray) -> Keys:
 
     sources = np.zeros((size, -(-bits // PIECE) * PIECE), word_type(symmetry))
     np.put_along_axis(sources, destinations, 1 << np.arange(bits), axis=1)
-    tables = blank.ravel(), of_bits.ravel(), of_flips.ravel(), flip_of_rule
-    return Keys(*tables, searches, number_mask, sources, phase_tags(symmetry, elements))
+    lacking = max(bits - folded - leading_mask.bit_count(), 0)
+    return Keys(
+        blank=blank.ravel(),
+        of_bits=of_bits.ravel(),
+        of_flips=of_flips.ravel(),
+        flip_of_rule=flip_of_rule,
+        searches=searches,
+        number_mask=number_mask,
+        spare_bits=63 - bits + folded,
+        sources=sources[:, : -(-lacking // PIECE) * PIECE].copy(),
+        inverters=sources[:, bits - 1].astype(np.int64) * folded,
+        phases=phase_tags(symmetry, elements),
+    )
 
 
 def _searches(symmetry: Symmetry) -> int:

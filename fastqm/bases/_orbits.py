@@ -79,11 +79,14 @@ class Orbits:
         parts = () if self._index is None else (*self._index, *self._index.ranking)
         return sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
 
-    def representatives(self) -> Iterator[tuple[slice, NDArray, NDArray]]:
+    def representatives(
+        self, start: int = 0, stop: int | None = None, piece: int = PIECE
+    ) -> Iterator[tuple[slice, NDArray, NDArray]]:
         """Piece by piece: places, their states, and 1/sqrt(order * stabiliser) for each."""
         index, scale = self.index, self.symmetry.order**-0.5
-        for first in range(0, index.dimension, PIECE):
-            states = np.empty(min(PIECE, index.dimension - first), self.word)
+        stop = index.dimension if stop is None else stop
+        for first in range(start, stop, piece):
+            states = np.empty(min(piece, stop - first), self.word)
             read_states(index, self._first + first, states.size, states)
             places = slice(first, first + states.size)
             kinds = np.empty(states.size, np.uint8)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from fastqm.bases._basis import Basis
 from fastqm.bases._filling import FillingProduct, filling_bytes, suits_filling
+from fastqm.bases._group import ring_order
+from fastqm.bases._keys import key_bytes
 from fastqm.bases._orbits import PIECE, Orbits
 from fastqm.bases._product import Needs, Product
 from fastqm.bases._ranking import digit_bits, digits_of, states_from
@@ -68,7 +70,14 @@ class SectorBasis(Basis):
             return 3 * super().product_seconds(strings, needs, stored)
         elements = needs.storable / 16  # about half of those that there could be
         made = max(1 - 2 * stored / needs.storable, 0)
-        return 1e-9 * elements * (2 + made * (6 + self.symmetry.order / 25))
+        size = len(self.symmetry.turns)
+        if ring_order(self.symmetry):
+            making = 4.0  # core-ns for an element, besides the 2 for using it
+        elif key_bytes(self.symmetry, 1):
+            making = 24 + size / 18
+        else:
+            making = 4 + size / 2
+        return 1e-9 * elements * (2 + made * making)
 
     def product(self, strings: Strings, dtype: np.dtype) -> Product:
         if suits_filling(strings, self.symmetry):

@@ -82,7 +82,7 @@ class SectorProduct(Product):
         done, parts = stored.firsts.size - 1, []
         if done:
             fixed = *stored, moves.column_shift, index.symmetric
-            parts += parallel(kernels.apply_stored, done, *fixed, *common, grain=32, split=2)
+            parts += parallel(kernels.apply_stored, done, *fixed, *common, grain=32, split=4)
         if rest := self._batches - done:
             kernel, tables = kernels.apply_free, [index, moves, self._keys]
             if kernels is product and self._keys is None and self._has_long_runs:
@@ -141,7 +141,7 @@ class SectorProduct(Product):
         for first, states in zip(firsts, sample, strict=True):
             read_states(index, first, states.size, states)
         runs = np.count_nonzero(np.diff(sample // self._moves.tail_energies.size)) + _SAMPLES
-        return sample.size >= _LONG_RUN * runs
+        return sample.size >= _LONG_RUN * int(runs)
 
     def _count_call(self) -> None:
         """An operator that is applied repeatedly starts to store, unless the user has decided."""

@@ -130,8 +130,7 @@ def make_entries(
     index: Index, moves: Moves, scratch: NDArray, count: int, out: NDArray, x: NDArray | None = None
 ) -> None:
     """Turn what `apply_moves` left into `out[:count]`, and prefetch those columns of x."""
-    if index.words.size:
-        represent(index.group, scratch[1], count, scratch[2])
+    represent(index.group, scratch[1], count, scratch[2])
     find_columns(index, moves, scratch[1], scratch[2], count, out, x)
 
 

@@ -107,7 +107,8 @@ def kind_in(entry: int) -> int:
 def bit_of(index: Index, rank: int) -> int:
     """The number of a rank's bit in the index."""
     block = min(rank >> BLOCK_BITS, index.directory.size - 1)
-    return (np.int64(index.directory[np.uintp(block)]) << BLOCK_BITS) | (rank & (BLOCK - 1))
+    slot = int(np.int64(index.directory[np.uintp(block)]))
+    return (slot << BLOCK_BITS) | (rank & (BLOCK - 1))
 
 
 @pasted

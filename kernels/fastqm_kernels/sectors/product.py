@@ -21,7 +21,10 @@ from fastqm_kernels.sectors.entries import (
 )
 from fastqm_kernels.sectors.index import KIND_BITS, Index, kind_in, symmetric_among
 from fastqm_kernels.sectors.keys import Keys, count_steps, guess_entries
-from fastqm_kernels.sectors.stages import inline, stage
+from fastqm_kernels.sectors.stages import inline, pasted, stage
+from fastqm_kernels.simd import prefetch
+
+_ENTRIES_AHEAD, _COLUMNS_AHEAD = 1024, 48  # stored entries between a prefetch and its use
 
 
 @kernel
@@ -41,7 +44,7 @@ def apply_stored(
 ) -> float:
     sums, overlap = np.zeros(ROWS, x.dtype), 0.0
     for batch in range(start, stop):
-        gather(entries[firsts[batch] : firsts[batch + 1]], column_shift, values, x, sums)
+        _gather_stored(entries, firsts[batch], firsts[batch + 1], column_shift, values, x, sums)
         first, rows = batch * ROWS, min(ROWS, x.size - batch * ROWS)
         overlap += finish(first, rows, sums, diagonal[first:], symmetric, weights, x, y, factors)
     return overlap
@@ -110,11 +113,27 @@ def store_entries(
 @inline
 def gather(entries: NDArray, column_shift: int, values: NDArray, x: NDArray, sums: NDArray) -> None:
     """Add each entry's value times its element of x to the sum of its row."""
-    codes = (1 << (column_shift - ROW_BITS)) - 1
     for i in range(entries.size):
-        entry = entries[i]
-        column, code, row = entry >> column_shift, (entry >> ROW_BITS) & codes, entry & (ROWS - 1)
-        sums[np.uintp(row)] += values[np.uintp(code)] * x[np.uintp(column)]
+        _add(entries[i], column_shift, values, x, sums)
+
+
+@inline
+def _gather_stored(
+    entries: NDArray, start: int, stop: int, shift: int, values: NDArray, x: NDArray, sums: NDArray
+) -> None:
+    """Like `gather`, for entries and columns that are not yet on their way to the cache."""
+    for i in range(start, stop):
+        prefetch(entries, i + _ENTRIES_AHEAD)
+        prefetch(x, entries[np.uintp(min(i + _COLUMNS_AHEAD, entries.size - 1))] >> shift)
+        _add(entries[np.uintp(i)], shift, values, x, sums)
+
+
+@pasted
+def _add(entry: int, column_shift: int, values: NDArray, x: NDArray, sums: NDArray) -> None:
+    code = (entry & ((1 << column_shift) - 1)) >> ROW_BITS
+    sums[np.uintp(entry & (ROWS - 1))] += (
+        values[np.uintp(code)] * x[np.uintp(entry >> column_shift)]
+    )
 
 
 @stage

@@ -31,7 +31,7 @@ class Ranking(NamedTuple):
     """Where each digit sum starts in `tails`."""
 
 
-@stage
+@inline
 def rank_states(ranking: Ranking, states: NDArray, count: int, ranks: NDArray) -> None:
     """The rank of each state, all of which must have the right digit sum."""
     heads, table, tail_ranks = ranking.heads, ranking.table, ranking.tail_ranks

@@ -124,8 +124,8 @@ def _mirrored(ring: Ring, state: Vector) -> Vector:
 
 @inline
 def _zero_digits(ring: Ring, state: Vector) -> Vector:
-    nonzero = state
-    for bit in range(1, ring.digit_bits):
+    nonzero = splat(state, 0)
+    for bit in range(ring.digit_bits):
         nonzero |= state >> bit
     return (nonzero & ring.sites) ^ ring.sites
 

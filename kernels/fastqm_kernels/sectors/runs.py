@@ -4,14 +4,12 @@ few sites, and share their *head*.
 On a ring, four in five neighbours of a representative are representatives themselves, and those
 are found without a search through the group:
 
-- A rule on the tail stays within the run, whose amplitudes are in a small table.
+- A rule on the tail stays within the run, whose amplitudes are in a small table (`tails`).
 - A rule on the head takes the run to another, rank for rank. Where the index has the same bits for
-  both, a whole stretch of x is added to the sums.
+  both, a whole stretch of x is added to the sums (`stretches`).
 
 The other elements take the long way, through `entries`.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,33 +25,17 @@ from fastqm_kernels.sectors.entries import (
     new_scratch,
 )
 from fastqm_kernels.sectors.index import (
-    KIND_BITS,
     Index,
-    kind_in,
     read_states,
-    symmetric_among,
 )
 from fastqm_kernels.sectors.product import finish, gather
 from fastqm_kernels.sectors.ranking import rank_of
-from fastqm_kernels.sectors.stages import inline, pasted, stage
+from fastqm_kernels.sectors.stages import pasted, stage
 from fastqm_kernels.sectors.stretches import WINDOW, add_shifted, read_windows
-from fastqm_kernels.simd import load_lanes, popcount, trailing_zeros
-from fastqm_kernels.simd.bits import as_bits
+from fastqm_kernels.sectors.tails import Run, add_from_run, open_run
+from fastqm_kernels.simd import popcount
 
 _SLAB = 1 << 13  # rows whose states are read at once
-
-
-class Run(NamedTuple):
-    tails: NDArray
-    """Those of the rows in hand."""
-    slots: NDArray
-    """For every tail, the position of its amplitude; 0 if it is not in the run."""
-    amplitudes: NDArray
-    """0, and then x[q] sqrt(n(q)) for the representatives q in the run."""
-    windows: NDArray
-    """The index's bits for the rows in hand."""
-    missed: NDArray
-    """The rows for which a rule has to take the long way."""
 
 
 @kernel
@@ -108,7 +90,7 @@ def _apply_slab(
     scratch, entries, sums, diagonal = buffers
     tail, overlap = run.slots.size - 1, 0.0
     while states.size:
-        length = _open_run(run, states, place, index.symmetric, weights, x)
+        length = open_run(run, states, place, index.symmetric, weights, x)
         for done in range(0, length, ROWS):
             first, rows, rule = place + done, min(ROWS, length - done), np.int64(0)
             for i in range(rows):
@@ -123,22 +105,6 @@ def _apply_slab(
             run.slots[np.uintp(np.int64(state) & tail)] = 0
         place, states = place + length, states[length:]
     return overlap
-
-
-@inline
-def _open_run(
-    run: Run, states: NDArray, first: int, symmetric: NDArray, weights: NDArray, x: NDArray
-) -> int:
-    """Enter the run that these states begin with, at place `first`, and return its length."""
-    tail, length = run.slots.size - 1, 0
-    while length < states.size and np.int64(states[np.uintp(length)] ^ states[0]) <= tail:
-        run.slots[np.uintp(np.int64(states[np.uintp(length)]) & tail)] = length + 1
-        run.amplitudes[np.uintp(length + 1)] = x[np.uintp(first + length)]
-        length += 1
-    start, end = symmetric_among(symmetric, first, length)
-    for entry in symmetric[start:end]:
-        run.amplitudes[(entry >> KIND_BITS) - first + 1] *= 1 / weights[kind_in(entry)]
-    return length
 
 
 @pasted
@@ -171,7 +137,7 @@ def _apply_near(
             value = values[np.uintp(tag >> ROW_BITS)]
             if (care | sign | flip) & tail:
                 test = care & tail, pattern & tail, sign & tail, parity
-                missed = _add_from_run(run, rows, test, flip, value, sums)
+                missed = add_from_run(run, rows, test, flip, value, sums)
             else:
                 target = rank_of(index.ranking, leading ^ flip)
                 missed = add_shifted(index, run.windows, span, target, value, x, sums, run.missed)
@@ -180,30 +146,3 @@ def _apply_near(
                 targets[to], tags[to] = np.int64(states[row]) ^ flip, tag + row
             count += missed
     return rule, count
-
-
-@inline
-def _add_from_run(
-    run: Run, rows: int, test: tuple[int, int, int, int], flip: int, value: complex, sums: NDArray
-) -> int:
-    """Apply a rule to the rows whose tails pass its test, and return how many it missed."""
-    care, pattern, sign, parity = test
-    tail, missed = run.slots.size - 1, 0
-    for first in range(0, rows, 64):
-        tails = load_lanes(run.tails, first, 64)
-        active = as_bits((tails & care) == pattern)
-        if sign:
-            active &= as_bits((popcount(tails & sign) & 1) == parity)
-        if rows - first < 64:
-            active &= (1 << (rows - first)) - 1
-        while active:
-            row = np.uintp(first + trailing_zeros(active))
-            active &= active - 1
-            run.missed[np.uintp(missed)] = row
-            if flip > tail:  # it leaves the run
-                missed += 1
-                continue
-            slot = run.slots[np.uintp((run.tails[row] ^ flip) & tail)]
-            sums[row] += value * run.amplitudes[slot]
-            missed += slot == 0
-    return missed

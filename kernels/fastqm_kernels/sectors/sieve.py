@@ -79,7 +79,7 @@ def mark(
     candidates = np.zeros((3, BLOCK + SLACK), group.masks.dtype)
     states, images, tallies = candidates[0], candidates[1], candidates[2]
     for b in range(start, stop):
-        row, count, done = words[b], min(BLOCK, ranking.total - blocks[b] * BLOCK), np.int64(0)
+        row, count, done = words[b], min(BLOCK, ranking.total - blocks[b] * BLOCK), int(np.int64(0))
         list_states(ranking, blocks[b] * BLOCK, count, states)
         for i in range(count):
             images[i], tallies[i] = states[i], i
@@ -89,7 +89,7 @@ def mark(
             for i in range(count):
                 to, tally = np.uintp(left), np.int64(tallies[i])
                 states[to], images[to], tallies[to] = states[i], images[i], tally
-                left += tally < _STRUCK
+                left += int(tally < _STRUCK)
             count, done = left, until
 
         for i in range(count):
