@@ -7,6 +7,7 @@ from scipy.linalg import eigh_tridiagonal
 from fastqm.solvers._space import Space
 
 _FEWEST = 5  # steps, before which the second Ritz value means little
+_SETTLED = 12  # steps, before which it may still pass over a level
 
 
 class Recurrence:
@@ -50,7 +51,8 @@ class Recurrence:
         if len(self.alphas) < _FEWEST:
             return 0.0
         (first, _, _), (second, residual, _) = self._ritz(0), self._ritz(1)
-        return max(second - first - residual, (second - first) / 4)
+        trust = min(len(self.alphas) / _SETTLED, 1)
+        return trust * max(second - first - residual, (second - first) / 4)
 
     def _ritz(self, level: int) -> tuple[float, float, NDArray]:
         unit = self.space.scale or 1.0

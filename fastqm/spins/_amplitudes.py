@@ -16,7 +16,7 @@ from fastqm.spins._walkers import Jastrow
 from fastqm_kernels.threads import parallel
 
 _PART_BITS = 8
-_BATCH = 1 << 14  # amplitudes, which stay in the cache
+_BATCH = 1 << 15  # amplitudes, which stay in the cache
 _TINY = 1e-15  # smaller ones would have subnormal squares in single precision, which are slow
 
 
@@ -47,55 +47,63 @@ class Amplitudes:
         self.tables[0, 1] *= factors[0][:, None]
         for b in range(1, count):
             self.tables[0, b] *= factors[b]
+        self.with_last = [self.tables.pop((a, count - 1)) for a in range(count - 1)]
+        self.scale = basis.symmetry.order**0.5 if isinstance(basis, SectorBasis) else 1.0
 
     def fill(self, vector: NDArray) -> None:
         if isinstance(self.basis, SectorBasis):
             for places, states, weights in self.basis.orbits.representatives():
-                weights = weights * self.basis.symmetry.order**0.5
                 parallel(self._listed, states.size, states, weights, vector[places], grain=_BATCH)
         else:
-            parallel(self._consecutive, vector.size, vector, grain=4 * _BATCH)
+            parallel(self._consecutive, vector.size, vector, grain=_BATCH)
 
     def _listed(
         self, start: int, stop: int, states: NDArray, weights: NDArray, out: NDArray
     ) -> None:
-        """An orbit's amplitude goes with the root of its size, and so does its weight."""
-        sizes = [(codes.size - 1).bit_length() for codes in self.charges]
+        """States ascend, and so come in runs that differ only in the last part."""
+        width = self.charges[-1].size
         for first in range(start, stop, _BATCH):
             batch = slice(first, min(first + _BATCH, stop))
-            codes = [
-                (states[batch] >> sum(sizes[a + 1 :])) & ((1 << size) - 1)
-                for a, size in enumerate(sizes)
-            ]
-            values = weights[batch]
-            for (a, b), table in self.tables.items():
-                values *= table.take((codes[a] << sizes[b]) | codes[b], mode="wrap")
+            heads, tails = states[batch] >> (width - 1).bit_length(), states[batch] & (width - 1)
+            ends = np.append(np.flatnonzero(heads[1:] != heads[:-1]), heads.size - 1)
+            lengths = np.diff(ends, prepend=-1)
+            codes, common = self._heads(heads[ends])
+            values = common.repeat(lengths)
+            values *= weights[batch]  # which go with the root of an orbit's size
+            for code, table in zip(codes, self.with_last, strict=True):
+                entries = (code * width).repeat(lengths)
+                entries += tails
+                values *= table.take(entries)
             if self.charge is not None:
-                values *= sum(map(np.take, self.charges, codes)) == self.charge
+                values *= self._missing(codes).repeat(lengths) == self.charges[-1][tails]
             _store(values, out[batch])
 
     def _consecutive(self, start: int, stop: int, out: NDArray) -> None:
         """In the full space, the last part runs along whole rows of its tables."""
-        *shape, width = (codes.size for codes in self.charges)
-        offset = self.basis.vector_space.offset
-        for first in range(start, stop, 4 * _BATCH):
-            last = min(first + 4 * _BATCH, stop)
-            row, skipped = divmod(offset + first, width)
-            codes = np.unravel_index(np.arange(row, -(-(offset + last) // width)), shape)
-            common, rows = np.ones(codes[0].size), []
-            for (a, b), table in self.tables.items():
-                if b < len(shape):
-                    common *= table[codes[a], codes[b]]
-                else:
-                    rows.append((table, codes[a]))
+        width, offset = self.charges[-1].size, self.basis.vector_space.offset
+        for first in range(start, stop, _BATCH):
+            last = min(first + _BATCH, stop)
+            head, skipped = divmod(offset + first, width)
+            codes, common = self._heads(np.arange(head, -(-(offset + last) // width)))
             values = common[:, None]
-            for table, chosen in rows:
-                factor = table[chosen]
+            for code, table in zip(codes, self.with_last, strict=True):
+                factor = table[code]
                 values = np.multiply(factor, values, out=factor)
             if self.charge is not None:
-                left = self.charge - np.sum(list(map(np.take, self.charges, codes)), axis=0)
-                values *= left[:, None] == self.charges[-1]
+                values *= self._missing(codes)[:, None] == self.charges[-1]
             _store(values.ravel()[skipped : skipped + last - first], out[first:last])
+
+    def _heads(self, heads: NDArray) -> tuple[tuple[NDArray, ...], NDArray]:
+        """For states of all parts but the last: those of each part, and their factor."""
+        codes = np.unravel_index(heads, [charges.size for charges in self.charges[:-1]])
+        common = np.full(heads.size, self.scale)
+        for (a, b), table in self.tables.items():
+            common *= table.take(codes[a] * table.shape[1] + codes[b])
+        return codes, common
+
+    def _missing(self, codes: tuple[NDArray, ...]) -> NDArray:
+        """The sum of S - M that is left for the last part."""
+        return self.charge - np.sum(list(map(np.take, self.charges, codes)), axis=0)
 
 
 def _store(values: NDArray, out: NDArray) -> None:

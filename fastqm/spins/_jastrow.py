@@ -6,10 +6,12 @@ Its K and h are sums of a few *shapes*, which have all the symmetries of H.
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.spins._magnet import Magnet
 from fastqm.spins._walkers import Jastrow, Moves, scattered, walk
 from fastqm.spins._well import Well
 
 _MOST_SHAPES = 40
+_NEAR = 2  # bonds
 _LONGEST_STEP = 0.7  # rms, in the logarithm of the ratio of two neighbouring amplitudes
 _HIGHER = 1.5  # in the logarithm of an amplitude
 
@@ -49,16 +51,20 @@ def fit(well: Well, walkers: int, rounds: int) -> tuple[Jastrow, float] | None:
 def _shapes(well: Well) -> Jastrow:
     """For each parameter, what it adds to K and to h."""
     magnet, n, classes = well.magnet, well.magnet.n, well.classes
-    if classes.max() < _MOST_SHAPES:
-        pairs = [classes == number for number in range(classes.max() + 1)]
+    # In an easy plane spin waves settle K at long range, with less noise than the samples would.
+    reach = _NEAR if well.pattern is None else n
+    numbers = np.unique(classes[well.steps <= reach])
+    if numbers.size <= _MOST_SHAPES:
+        pairs = [classes == number for number in numbers]
     else:
         signs = np.ones(n) if well.pattern is None else well.pattern
         pairs = [np.outer(signs, signs) * (well.steps == d) for d in np.unique(well.steps)]
-        stiffness = np.diag(magnet.jx.sum(axis=1) + magnet.hx / magnet.spin) - magnet.jx
-        pairs += [magnet.jx, magnet.jz, _spin_waves(stiffness)]
+        pairs += [magnet.jx, magnet.jz]
+    if well.pattern is None:
+        pairs.append(_spin_waves(magnet))
     if magnet.levels == 2:  # Sz^2 is a constant
         pairs = [shape * (1 - np.eye(n)) for shape in pairs]
-    pairs = [shape for shape in pairs if shape.any()]
+    pairs = [shape for shape in pairs if shape.any()] or pairs[:1]  # free spins keep an idle one
     is_even = not magnet.hz.any() and well.charge in (None, n * magnet.spin)
     sites = [] if is_even else [classes.diagonal() == c for c in np.unique(classes.diagonal())]
     return Jastrow(
@@ -67,8 +73,9 @@ def _shapes(well: Well) -> Jastrow:
     )
 
 
-def _spin_waves(stiffness: NDArray) -> NDArray:
+def _spin_waves(magnet: Magnet) -> NDArray:
     """The form that K has for long waves, in which the edges and weak links of a graph show."""
+    stiffness = np.diag(magnet.jx.sum(axis=1) + magnet.hx / magnet.spin) - magnet.jy
     squares, modes = np.linalg.eigh(stiffness)
     moving = squares > 1e-6 * squares[-1]
     shape = (modes[:, moving] / np.sqrt(squares[moving])) @ modes[:, moving].T

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -22,6 +22,9 @@ from fastqm.sectors._sizes import lattice_size
 from fastqm.spins._choice import basis_for
 from fastqm.terms import _strings
 from fastqm.terms._terms import Terms, as_terms
+
+if TYPE_CHECKING:
+    from fastqm.spins._well import Well
 
 Space: TypeAlias = Sector | Family | Basis | str | None
 """What the argument `sector` may be."""
@@ -140,12 +143,14 @@ class SpinOperator(Operator):
         return self._largest_term
 
     def fitted_start(self) -> FittedStart | None:
-        if self.basis.dimension < FITTED_FROM["sector" if self.basis.sector else "full space"]:
+        if (well := self._well()) is None:
             return None
-        from fastqm.spins import _start  # here, so that small problems start sooner
+        from fastqm.spins._start import start_in
 
-        well = _start.well_of(self.strings, self.basis)
-        return well and _start.start_in(well, self.basis)
+        return start_in(well, self.basis)
+
+    def start_is_isolated(self) -> bool | None:
+        return None if (well := self._well()) is None else well.is_isolated
 
     def product_seconds(self, stored: int) -> float:
         return self.basis.product_seconds(self.strings, self._needs(), stored)
@@ -203,6 +208,13 @@ class SpinOperator(Operator):
             strings = _strings.divided(self.strings, self._unit)
             self._products[dtype] = self.basis.product(strings, dtype)
         return self._products[dtype]
+
+    def _well(self) -> "Well | None":
+        if self.basis.dimension < FITTED_FROM["sector" if self.basis.sector else "full space"]:
+            return None
+        from fastqm.spins._start import well_of  # here, so that small problems start sooner
+
+        return well_of(self.strings, self.basis)
 
     def _needs(self) -> Needs:
         if self._known_needs is None:

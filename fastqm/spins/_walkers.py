@@ -9,8 +9,6 @@ from scipy.special import binom
 from fastqm.spins._magnet import Magnet
 from fastqm.spins._well import Well
 
-_SWEEPS = 3
-
 
 class Jastrow(NamedTuple):
     """The amplitude of z is exp(z K z / 2 + h z) times the one that spins along x give it."""
@@ -64,13 +62,16 @@ def walk(z: NDArray, well: Well, state: Jastrow, rng: np.random.Generator) -> ND
     """Heat-bath steps towards |amplitude|^2. At fixed Sz, any other site makes up for a change."""
     (n, walkers), levels, spin = z.shape, well.magnet.levels, well.magnet.spin
     is_fixed = well.charge is not None
-    sites = np.concatenate([rng.permutation(n) for _ in range(_SWEEPS + (levels > 2))])
+    sweeps = 4 if levels > 2 else 2 if is_fixed else 3  # as fast as each kind of step mixes
+    sites = np.concatenate([rng.permutation(n) for _ in range(sweeps)])
     others = (sites + rng.integers(1, n, sites.size)) % n
     directions = np.eye(n)[sites] - is_fixed * np.eye(n)[others]
-    pulls, offsets = directions @ state.pairs, directions @ state.fields
-    curvatures = (pulls * directions).sum(axis=1) / 2
+    pulls = directions @ np.column_stack([state.pairs, state.fields])
+    curvatures = ((pulls[:, :n] * directions).sum(axis=1) / 2).tolist()
     draws = rng.random((sites.size, walkers)).clip(1e-9)
-    thresholds, z = np.log(draws / (1 - draws)) / 2, z.copy()
+    thresholds = np.log(draws / (1 - draws)) / 2
+    padded = np.vstack([z, np.ones(walkers)])  # the last row is for h
+    rows = list(padded)
     alone = np.pad(_along_x(levels), levels, constant_values=-np.inf)
 
     def own(m: NDArray) -> NDArray:
@@ -78,18 +79,18 @@ def walk(z: NDArray, well: Well, state: Jastrow, rng: np.random.Generator) -> ND
 
     for t, (i, k) in enumerate(zip(sites.tolist(), others.tolist(), strict=True)):
         if levels == 2:
-            change = z[k] - z[i] if is_fixed else -2 * z[i]
+            change = rows[k] - rows[i] if is_fixed else -2 * rows[i]
         else:
             change = rng.integers(1, 1.5 + spin**0.5, walkers) * np.sign(rng.random(walkers) - 0.5)
-        gain = change * (pulls[t] @ z + offsets[t] + curvatures[t] * change)
+        gain = change * (pulls[t].dot(padded) + curvatures[t] * change)
         if levels > 2:
-            gain += own(z[i] + change) - own(z[i])
-            gain += own(z[k] - change) - own(z[k]) if is_fixed else 0
+            gain += own(rows[i] + change) - own(rows[i])
+            gain += own(rows[k] - change) - own(rows[k]) if is_fixed else 0
         change *= gain > thresholds[t]
-        z[i] += change
+        rows[i] += change
         if is_fixed:
-            z[k] -= change
-    return z
+            rows[k] -= change
+    return padded[:n]
 
 
 def _along_x(levels: int) -> NDArray:

@@ -124,6 +124,7 @@ def test_where_all_sites_are_alike(name):
     exact, overlap = lowest(H) if "tiny" not in name else (fq.eigensolve(H, 2).energies[0], 1)
     assert overlap > 0.95
     assert H.fitted_start().is_isolated
+    assert H.start_is_isolated()
     assert np.array_equal(start_of(H), start_of(ALIKE[name]()))
     check_errors(H, exact)
 
@@ -184,7 +185,8 @@ UNSURE = {
 
 @pytest.mark.parametrize("name", UNSURE)
 def test_no_start_without_grounds(name):
-    assert UNSURE[name]().fitted_start() is None
+    H = UNSURE[name]()
+    assert H.fitted_start() is H.start_is_isolated() is None
 
 
 CLOSE_PAIRS = {
@@ -217,3 +219,9 @@ def test_threads_and_sectors_fill_in_one_state(model):
     projected = small.basis.project(x)
     assert np.linalg.norm(projected) == pytest.approx(1, abs=1e-12)
     assert abs(projected @ start_of(small)) > 0.99
+
+
+def test_free_spins():
+    H = fq.ising(10, 2, bonds=[])
+    assert np.allclose(start_of(H), 2**-5)
+    assert fq.eigensolve(H).energies[0] == pytest.approx(-5)
