@@ -63,7 +63,8 @@ class GroupTable:
 
     def turns(self, character: Character) -> dict[Perm, Fraction]:
         values = character.values.tolist()
-        return {self.elements[g]: Fraction(values[g], self.order) for g in character.members}
+        turns = {value: Fraction(value, self.order) for value in set(values)}
+        return {self.elements[g]: turns[values[g]] for g in character.members.tolist()}
 
     def split(self, character: Character) -> Iterator[Character]:
         """Sectors that are together this one, and that no element splits further."""

@@ -76,6 +76,8 @@ def completed(sector: Sector, used: list[Perm], turns: Mapping[Perm, Fraction]) 
     ring = [] if sector.space_group else [translation(n), reflection(n)]
     reached = set(generated(used, n))
     for perm in [*ring, *turns]:
+        if len(reached) == len(turns):
+            break
         if perm in reached or perm not in turns:
             continue
         used.append(perm)

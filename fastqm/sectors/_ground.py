@@ -33,8 +33,10 @@ def ground_sector(strings: Strings, n: int, levels: int) -> Sector | None:
     """With the labels of a ring. None if nothing can be proved."""
     if any(value.imag for value in strings.values()):
         return None
-    proof = _Proof(strings, n, levels)
+    return _on_ring(_Proof(strings, n, levels), strings, n, levels)
 
+
+def _on_ring(proof: "_Proof", strings: Strings, n: int, levels: int) -> Sector | None:
     def sign_under(perm: Perm) -> int | None:
         broken = _commute.breaks_permutation(strings, levels, perm) is not None
         return None if broken else proof.sign_under(perm)
@@ -49,7 +51,8 @@ def auto_sector(strings: Strings, n: int, levels: int, lattice: Geometry | None)
     """As `ground_sector`, with every site permutation that the operator has."""
     if any(value.imag for value in strings.values()):
         return None
-    on_ring, proof = ground_sector(strings, n, levels), _Proof(strings, n, levels)
+    proof = _Proof(strings, n, levels)
+    on_ring = _on_ring(proof, strings, n, levels)
     if proof.rotated is None:
         return on_ring
     group = site_group(strings, n, levels, lattice)

@@ -1,5 +1,6 @@
 """Permutations of sites, and the groups that they generate."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -37,6 +38,7 @@ def cycles(perm: Perm) -> list[list[int]]:
     return found
 
 
+@functools.lru_cache(maxsize=4096)  # the sectors of one group share most of their elements
 def cycle_type(perm: Perm) -> tuple[tuple[int, int], ...]:
     """(length, how many) for the cycles of each length."""
     return tuple(sorted(Counter(map(len, cycles(perm))).items()))
@@ -46,9 +48,14 @@ def order_of(perm: Perm) -> int:
     return math.lcm(*map(len, cycles(perm)))
 
 
+def translator(perm: Perm) -> bytes:
+    """`bytes(first).translate(translator(second))` is `compose(second, first)`, and far faster."""
+    return bytes(perm).ljust(256)
+
+
 def generated(generators: Iterable[Perm], n: int, most: float = math.inf) -> list[Perm]:
     """All products, each after one that a generator takes to it; none if there are over `most`."""
-    tables = [bytes(perm).ljust(256) for perm in generators]  # bytes compose thirty times faster
+    tables = [translator(perm) for perm in generators]
     elements = [bytes(range(n))]
     seen = set(elements)
     for element in elements:

@@ -17,6 +17,7 @@ from fastqm.sectors._permutations import (
     order_of,
     reflection,
     translation,
+    translator,
 )
 from fastqm.sectors._sector import Sector
 from fastqm.sectors._sizes import require_short
@@ -153,13 +154,13 @@ def generators_of(sector: Sector, n: int) -> dict[str, tuple[Perm, Fraction]]:
 @functools.lru_cache(maxsize=128)  # sectors that differ in sz or flip share it
 def _closure(named: _Named, n: int) -> dict[Perm, Fraction]:
     whole = math.lcm(*(turn.denominator for _, (_, turn) in named))
-    steps = [(perm, int(turn * whole)) for _, (perm, turn) in named]
-    parts = {translation(n, 0): 0}  # eigenvalues, in parts of a whole turn
+    steps = [(translator(perm), int(turn * whole)) for _, (perm, turn) in named]
+    parts = {bytes(range(n)): 0}  # eigenvalues, in parts of a whole turn
     for used in range(1, len(named) + 1):  # one at a time, to name the one that does not fit
         queue = list(parts)
         for element in queue:
-            for perm, step in steps[:used]:
-                product, value = compose(perm, element), (step + parts[element]) % whole
+            for table, step in steps[:used]:
+                product, value = element.translate(table), (step + parts[element]) % whole
                 if product not in parts:
                     queue.append(product)
                 if parts.setdefault(product, value) != value:
@@ -173,13 +174,15 @@ def _closure(named: _Named, n: int) -> dict[Perm, Fraction]:
                     f"permutations generate over {_LARGEST_GROUP:,} elements; use fewer of them"
                 )
     turns = {part: Fraction(part, whole) for part in set(parts.values())}
-    return {perm: turns[part] for perm, part in parts.items()}
+    return {tuple(perm): turns[part] for perm, part in parts.items()}
 
 
 @functools.lru_cache(maxsize=128)
 def _classes(named: _Named, n: int) -> Counter[tuple[tuple[tuple[int, int], ...], Fraction]]:
     """How many elements have each cycle type and eigenvalue."""
-    return Counter((cycle_type(perm), turn) for perm, turn in _closure(named, n).items())
+    turns = _closure(named, n).items()  # ratios, because a Fraction is slow to hash
+    counts = Counter((cycle_type(perm), turn.as_integer_ratio()) for perm, turn in turns)
+    return Counter({(cycles, Fraction(*ratio)): count for (cycles, ratio), count in counts.items()})
 
 
 @functools.lru_cache(maxsize=64)
