@@ -18,6 +18,7 @@ from fastqm_kernels.threads import parallel
 
 _FAN = 32  # each round of screening cuts the ranges that are left into this many
 _PER_SLOT = 64  # bytes besides its words: three tables, and the temporaries that make them
+_PER_SYMMETRIC = 48  # bytes of temporaries for each state of a slab that has a stabiliser
 _SLAB = 1 << 8  # blocks marked at once, before the empty ones are dropped
 
 Ranges = tuple[NDArray, int]
@@ -41,11 +42,9 @@ def estimated_bytes(symmetry: Symmetry) -> int:
     """The size of the index, rounded up."""
     if symmetry.order == 1:
         return 0
-    # An orbit with a stabiliser has at most half as many states as the group has elements.
-    symmetric = 2 * (symmetry.orbit_count - symmetry.states // symmetry.order)
     directory = 4 * symmetry.states // BLOCK // (1 if symmetry.flip is None else 2)
     slots = (8 * WORDS + _PER_SLOT) * _most_slots(symmetry)
-    return slots + directory + 16 * min(symmetric, symmetry.dimension)
+    return slots + directory + 16 * _most_symmetric(symmetry)
 
 
 def peak_bytes(symmetry: Symmetry) -> int:
@@ -54,7 +53,14 @@ def peak_bytes(symmetry: Symmetry) -> int:
         return 0
     blocks = symmetry.states // BLOCK + 2
     slab = (BLOCK + 3 * 8 * WORDS) * min(blocks, _SLAB)
+    share = _most_symmetric(symmetry) / max(symmetry.dimension, 1)
+    slab += int(_PER_SYMMETRIC * share * min(symmetry.dimension, BLOCK * _SLAB))
     return max(25 * blocks, estimated_bytes(symmetry) + slab)
+
+
+def _most_symmetric(symmetry: Symmetry) -> int:
+    """The orbits with a stabiliser: each has at most half as many states as the group elements."""
+    return min(2 * (symmetry.orbit_count - symmetry.states // symmetry.order), symmetry.dimension)
 
 
 def _most_slots(symmetry: Symmetry) -> int:

@@ -1,5 +1,7 @@
 """The index, and the shortcuts of the sector kernels, against a search through every image."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastqm as fq
 from dense_spins import random_vector, terms
 from fastqm.bases import _keys, _sector_product
-from fastqm.bases._ranking import digit_bits, digits_of, states_from
+from fastqm.bases._ranking import digit_bits, digits_of, ranking, states_from
 from fastqm.sectors._symmetry import eigenvalue
 
 RING = {"momentum": 0, "reflection": 1}
@@ -137,6 +139,30 @@ def test_run_by_run(monkeypatch, n, spin, labels):
 def test_guessed_representatives(monkeypatch, n, spin, labels):
     monkeypatch.setattr(_keys, "_LARGE_GROUP", 0)
     check_shortcut(monkeypatch, n, spin, labels, (_keys, "_LARGE_SECTOR"), "_keys")
+
+
+@pytest.mark.parametrize(
+    ("n", "spin", "labels"),
+    [
+        (28, 0.5, {"sz": 0, "flip": 1, **RING}),
+        (40, 0.5, {"sz": 13, **RING}),
+        (9, 3, {"sz": 0, "flip": 1, **RING}),
+        (24, 0.5, {"sz": 0, "permutations": torus(6, 4, mirrors=True)}),
+        (22, 0.5, {"sz": 0, "permutations": [([1, 0, *range(2, 22)], 0)]}),
+    ],
+)
+def test_building_keeps_to_its_estimate(n, spin, labels):
+    basis_of(n, spin, labels).build()  # compile
+    basis = basis_of(n, spin, labels)
+    planned = basis.workspace_bytes()
+    ranking.cache_clear()
+    tracemalloc.start()
+    try:
+        basis.build()
+        measured = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert measured <= planned <= 4 * measured
 
 
 @pytest.mark.parametrize("skipped", [2**31 - 9, 2**32 - 9, 2**40])
