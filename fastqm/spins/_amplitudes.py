@@ -52,24 +52,21 @@ class Amplitudes:
 
     def fill(self, vector: NDArray) -> None:
         if isinstance(self.basis, SectorBasis):
-            for places, states, weights in self.basis.orbits.representatives():
-                parallel(self._listed, states.size, states, weights, vector[places], grain=_BATCH)
+            self.basis.build()  # once, before the threads read it
+            parallel(self._listed, vector.size, self.basis, vector, grain=_BATCH)
         else:
             parallel(self._consecutive, vector.size, vector, grain=_BATCH)
 
-    def _listed(
-        self, start: int, stop: int, states: NDArray, weights: NDArray, out: NDArray
-    ) -> None:
+    def _listed(self, start: int, stop: int, basis: SectorBasis, out: NDArray) -> None:
         """States ascend, and so come in runs that differ only in the last part."""
         width = self.charges[-1].size
-        for first in range(start, stop, _BATCH):
-            batch = slice(first, min(first + _BATCH, stop))
-            heads, tails = states[batch] >> (width - 1).bit_length(), states[batch] & (width - 1)
+        for batch, states, weights in basis.orbits.representatives(start, stop, _BATCH // 2):
+            heads, tails = states >> (width - 1).bit_length(), states & (width - 1)
             ends = np.append(np.flatnonzero(heads[1:] != heads[:-1]), heads.size - 1)
             lengths = np.diff(ends, prepend=-1)
             codes, common = self._heads(heads[ends])
             values = common.repeat(lengths)
-            values *= weights[batch]  # which go with the root of an orbit's size
+            values *= weights  # which go with the root of an orbit's size
             for code, table in zip(codes, self.with_last, strict=True):
                 entries = (code * width).repeat(lengths)
                 entries += tails

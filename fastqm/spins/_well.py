@@ -56,7 +56,7 @@ def only_well(magnet: Magnet, charge: int, modulus: int) -> Well | None:
     if modulus == 1:
         is_joined = all((distances(hops | pairs)[:, hx > weak] < n).any(axis=1))
     else:
-        is_joined = distances(hops).max() < n and (modulus == 0 or pairs.any())
+        is_joined = bool(distances(hops).max() < n and (modulus == 0 or pairs.any()))
     if not is_joined:
         return None
 
