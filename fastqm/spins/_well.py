@@ -54,7 +54,7 @@ def only_well(magnet: Magnet, charge: int, modulus: int) -> Well | None:
     weak = _WEAK * max(size.max() for size in sizes)
     hops, pairs, bonds = (spin * j > weak for j in (jx + jy, jx - jy, abs(jz)))
     if modulus == 1:
-        is_joined = all((distances(hops | pairs)[:, hx > weak] < n).any(axis=1))
+        is_joined = bool((distances(hops | pairs)[:, hx > weak] < n).any(axis=1).all())
     else:
         is_joined = bool(distances(hops).max() < n and (modulus == 0 or pairs.any()))
     if not is_joined:
