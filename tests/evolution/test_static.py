@@ -12,6 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 import fastqm as fq
 from fastqm.core._bounds import Bounds
 from fastqm.core._matrices import as_operator
+from fastqm.core._space import VectorSpace
 from fastqm.evolution import _static
 from fastqm.evolution._chebyshev import Chebyshev
 
@@ -149,15 +150,15 @@ def test_arrays_as_users_have_them(method):
     assert not fq.evolve(H, np.zeros(6), [1]).state.any()
 
 
-class Slice(fq.Operator):
-    """One of two threads' rows of a matrix, standing in for a rank of a distributed operator."""
+class Halves(VectorSpace):
+    """Vectors of which each of two threads holds a part, as two ranks would."""
 
-    _distributed = True
+    is_split = True
 
-    def __init__(self, matrix, rank, board, barrier):
-        self.rows = np.array_split(matrix, 2)[rank]
+    def __init__(self, dimension, rank, board, barrier):
+        super().__init__(dimension)
         self.rank, self.board, self.barrier = rank, board, barrier
-        super().__init__(len(self.rows), matrix.dtype)
+        self.size, self.offset = (dimension + 1 - rank) // 2, rank * (dimension + 1) // 2
 
     def gather(self, value):
         self.board[self.rank] = value
@@ -166,11 +167,23 @@ class Slice(fq.Operator):
         self.barrier.wait()
         return values
 
-    def _reduce(self, value):
-        return sum(self.gather(np.copy(value)))
+    def total(self, part):
+        return sum(self.gather(np.copy(part)))
+
+    def most(self, value):
+        return np.max(self.gather(np.copy(value)), axis=0)
+
+
+class Slice(fq.Operator):
+    """One thread's rows of a matrix."""
+
+    def __init__(self, matrix, rank, board, barrier):
+        self.rows = np.array_split(matrix, 2)[rank]
+        self.vector_space = Halves(len(matrix), rank, board, barrier)
+        super().__init__(len(self.rows), matrix.dtype)
 
     def _product(self, x):
-        return self.rows @ np.concatenate(self.gather(x.copy()))
+        return self.rows @ np.concatenate(self.vector_space.gather(x.copy()))
 
 
 @pytest.mark.parametrize("case", ["real", "imaginary", "driven"])
@@ -222,3 +235,9 @@ def test_progress_goes_to_stderr(capsys):
     printed = capsys.readouterr()
     assert "evolve" in printed.err
     assert not printed.out
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e160])
+def test_a_plain_matrix_of_any_scale(scale):
+    state = fq.evolve(scale * np.array([[0, 1.0], [1, 0]]), [1, 0], [1 / scale]).state
+    assert_allclose(state, [np.cos(1), -1j * np.sin(1)], atol=1e-12)
