@@ -6,7 +6,10 @@ import sys
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
-collect_ignore = ["fastqm/compat/_qutip_data.py"]  # it needs QuTiP to import, and has no doctest
+# These need QuSpin or QuTiP to import, and have no doctest.
+_QUTIP = "qutip_data", "for_qutip", "sesolve"
+_QUSPIN = "for_quspin", "deferred", "lazy_basis", "parts", "hamiltonian", "quantum_operator"
+collect_ignore = [f"fastqm/compat/_{name}.py" for name in (*_QUTIP, *_QUSPIN)]
 
 
 @pytest.fixture(autouse=True)

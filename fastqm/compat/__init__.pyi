@@ -1,5 +1,13 @@
+from ._calls import report as report
 from ._eigsh import eigsh as eigsh
 from ._expm import expm_multiply as expm_multiply
+from ._hamiltonian import hamiltonian as hamiltonian
+from ._install import install as install
+from ._install import uninstall as uninstall
+from ._lazy_basis import spin_basis_1d as spin_basis_1d
+from ._lazy_basis import spin_basis_general as spin_basis_general
+from ._pauli import from_matrix as from_matrix
+from ._quantum_operator import quantum_operator as quantum_operator
 from ._quspin import from_quspin as from_quspin
 from ._qutip import from_qutip as from_qutip
 from ._qutip import to_qutip as to_qutip

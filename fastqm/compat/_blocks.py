@@ -6,6 +6,7 @@ block is reached through QuSpin's own projector, from the space of its Nup or fr
 """
 
 import functools
+import weakref
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -59,6 +60,10 @@ class Block:
         return matrix.real.copy() if real else matrix
 
 
+known_blocks: weakref.WeakKeyDictionary[object, Block] = weakref.WeakKeyDictionary()
+"""The sector of each of QuSpin's bases that has been met, so that its operators share one index."""
+
+
 def block_of(basis: Any) -> Block:
     """The block of a `spin_basis_1d` or a `spin_basis_general`."""
     kinds = {kind.__name__ for kind in type(basis).__mro__}
@@ -67,6 +72,8 @@ def block_of(basis: Any) -> Block:
             "basis must be a spin_basis_1d, a spin_basis_general or a number of sites, got a "
             f"{type(basis).__name__}; fermion, boson and all other bases stay with QuSpin"
         )
+    if basis in known_blocks:
+        return known_blocks[basis]
     n, levels = int(basis.N), int(basis.sps)
     if chain := "spin_basis_1d" in kinds:
         ups, maps = getattr(basis, "_Nps", None), _chain_maps(n, basis._blocks_1d)
@@ -83,11 +90,14 @@ def block_of(basis: Any) -> Block:
     pauli = basis._pauli if levels == 2 else 0
     if labels is not None and not several:
         block = Block(n, levels, pauli, _sector(n, levels, ups, labels))
+        if not (made or _form_a_group(maps)):
+            raise ValueError("the powers of these maps do not form a group; add the missing maps")
         if made and block.basis.dimension != basis.Ns:
             raise ValueError(
                 f"basis has {basis.Ns} states, but its labels allow {block.basis.dimension}; "
                 "check that its symmetries commute"
             )
+        known_blocks[basis] = block
         return block
     if not made:
         raise ValueError("this block needs QuSpin's list of states; call basis.make() first")
@@ -101,6 +111,20 @@ def block_from_labels(
     n: int, Nup: Any = None, m: Any = None, S: Any = "1/2", pauli: int = 1, **blocks: Any
 ) -> Block:
     """The block that QuSpin's constructors would build from these arguments."""
+    if (block := sector_block(n, Nup, m, S, pauli, **blocks)) is not None:
+        return block
+    from quspin.basis import spin_basis_1d, spin_basis_general
+
+    blocks = {name: value for name, value in blocks.items() if value is not None}
+    build = spin_basis_general if _are_maps(blocks) else spin_basis_1d
+    Nup = [_checks.integer("Nup", ups) for ups in Nup] if np.iterable(Nup) else Nup
+    return block_of(build(n, Nup=Nup, m=m, S=str(Fraction(S)), pauli=pauli, **blocks))
+
+
+def sector_block(
+    n: int, Nup: Any = None, m: Any = None, S: Any = "1/2", pauli: int = 1, **blocks: Any
+) -> Block | None:
+    """The same if it is one of fastqm's sectors, which needs no list of states."""
     try:
         spin = Fraction(S)
     except (TypeError, ValueError, ZeroDivisionError):
@@ -115,7 +139,7 @@ def block_from_labels(
             raise ValueError("Nup and m both fix the magnetization; pass one of them")
         Nup = int((_checks.real("m", m) + float(spin)) * n)
     blocks = {name: value for name, value in blocks.items() if value is not None}
-    general = bool(blocks) and all(isinstance(value, tuple) for value in blocks.values())
+    general = _are_maps(blocks)
     if not general and (unknown := set(blocks) - set(_CHAIN_LABELS)):
         raise TypeError(
             f"unknown label {min(unknown)}; use Nup, m, S, pauli, {', '.join(_CHAIN_LABELS)}, "
@@ -123,15 +147,29 @@ def block_from_labels(
         )
     labels = _general_labels(n, list(blocks.values())) if general else _chain_labels(n, blocks)
     if labels is None or np.iterable(Nup):
-        from quspin.basis import spin_basis_1d, spin_basis_general
-
-        build = spin_basis_general if general else spin_basis_1d
-        Nup = [_checks.integer("Nup", ups) for ups in Nup] if np.iterable(Nup) else Nup
-        return block_of(build(n, Nup=Nup, S=str(spin), pauli=pauli, **blocks))
+        return None
     if Nup is not None:
         most = n * (levels - 1)
         Nup = _checks.integer("Nup", Nup, -most - 1, most) % (most + 1)
     return Block(n, levels, pauli if levels == 2 else 0, _sector(n, levels, Nup, labels))
+
+
+def _are_maps(blocks: dict[str, Any]) -> bool:
+    return bool(blocks) and all(isinstance(value, tuple) for value in blocks.values())
+
+
+def _form_a_group(maps: list[Map]) -> bool:
+    """Whether the products of a power of each map, which are all that QuSpin visits, are closed."""
+
+    def after(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(second[site] if site >= 0 else -1 - second[-1 - site] for site in first)
+
+    elements = {tuple(range(len(maps[0][0])))} if maps else set()
+    for sites, _ in maps:
+        new = elements
+        while new := {after(element, sites) for element in new} - elements:
+            elements = elements | new
+    return all(after(element, sites) in elements for element in elements for sites, _ in maps)
 
 
 def _sector(n: int, levels: int, ups: int | None, labels: dict[str, Any]) -> Sector:

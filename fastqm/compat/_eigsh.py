@@ -7,23 +7,33 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from fastqm.compat import _calls
+from fastqm.compat._calls import Declined
 from fastqm.compat._multiples import hermitian, is_square, unit_of
-from fastqm.core import _vectors
+from fastqm.compat._pauli import matrix_free
+from fastqm.compat._types import Matrix
+from fastqm.core import _memory, _vectors
 from fastqm.core._errors import ConvergenceError
 from fastqm.core._matrices import as_operator
 from fastqm.core._operator import Operator
 from fastqm.core._scaled import Scaled, scaled
 from fastqm.solvers._eigensolve import eigensolve
+from fastqm_kernels.threads import get_threads
 
 _FINEST = 50  # in units of rounding times |A|: the residual that tol=0 stands for
+_FEW = 2  # levels
+
+
+class _NotHermitian(Declined):
+    pass
 
 
 def eigsh(
-    A: Any,
+    A: Matrix,
     k: int = 6,
-    M: Any = None,
+    M: Matrix | None = None,
     sigma: float | None = None,
     which: str = "LM",
     v0: ArrayLike | None = None,
@@ -31,15 +41,15 @@ def eigsh(
     maxiter: int | None = None,
     tol: float = 0,
     return_eigenvectors: bool = True,
-    Minv: Any = None,
-    OPinv: Any = None,
+    Minv: Matrix | None = None,
+    OPinv: Matrix | None = None,
     mode: str = "normal",
-    rng: Any = None,
+    rng: np.random.Generator | int | None = None,
 ) -> Any:
     """k eigenvalues and eigenvectors of a Hermitian matrix, as `scipy.sparse.linalg.eigsh`.
 
-    fastqm solves `which` = "SA", "LA" and "LM", and finds each level as often as it is degenerate.
-    All else goes to SciPy: shift-invert, generalised and non-Hermitian problems, "SM" and "BE",
+    fastqm solves `which` = "SA", "LA", "LM" and "BE", and finds each level as often as it is
+    degenerate. All else goes to SciPy: shift-invert, generalised and non-Hermitian problems, "SM",
     bad arguments, and whatever does not converge. Errors are therefore SciPy's own.
 
     >>> import fastqm as fq
@@ -47,25 +57,18 @@ def eigsh(
     >>> energies.round(6), states.shape
     (array([-4.515446, -4.092207]), (1024, 2))
     """
-    plain = all(extra is None for extra in (M, sigma, Minv, OPinv)) and mode == "normal"
-    valid = _is_valid(A, k, v0, ncv, maxiter, tol)
-    H = hermitian(A) if valid and plain else None
-    if H is not None and which in ("SA", "LA", "LM"):
-        options: dict[str, Any] = {"start": v0, "seed": 0, "max_matvecs": 20_000 * k}
-        if rng is not None:
-            options["seed"] = int(np.random.default_rng(rng).integers(2**63))
-        if maxiter is not None:  # an iteration of ARPACK refills its basis
-            options["max_matvecs"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
-        unit = unit_of(H)
-        found = _solve(scaled(H, 1 / unit), k, which, tol, return_eigenvectors, options)
-        if found is not None:
-            levels, states = found
-            dtype = np.dtype(A.dtype)
-            return _as_scipy_returns(unit * levels, states, which, dtype, return_eigenvectors)
-    if valid and plain and H is None and np.dtype(A.dtype).kind != "c":
-        message = "A is not symmetric, or not finite, so eigsh cannot find its eigenvalues"
-        warnings.warn(f"{message}; use scipy.sparse.linalg.eigs", RuntimeWarning, stacklevel=2)
+    arguments = M, sigma, which, v0, ncv, maxiter, tol, return_eigenvectors, Minv, OPinv, mode
+    try:
+        return extreme_levels(A, k, *arguments, rng)
+    except _NotHermitian:
+        if np.dtype(A.dtype).kind != "c":
+            message = "A is not symmetric, or not finite, so eigsh cannot find its eigenvalues"
+            warnings.warn(f"{message}; use scipy.sparse.linalg.eigs", RuntimeWarning, stacklevel=2)
+    except Declined:
+        pass
 
+    valid = _is_valid(A, k, v0, ncv, maxiter, tol)
+    plain = all(extra is None for extra in (M, sigma, Minv, OPinv)) and mode == "normal"
     # ARPACK's test of convergence is absolute for small levels, and passes at once in joules.
     unit = unit_of(A) if valid and M is None and OPinv is None else 1.0
     if valid and plain and scipy.sparse.issparse(A) and A.dtype.char in "dD":
@@ -74,7 +77,7 @@ def eigsh(
         A, sigma = A * (1 / unit), None if sigma is None else sigma / unit
     arguments = M, sigma, which, v0, ncv, maxiter, tol, return_eigenvectors, Minv, OPinv, mode
     try:
-        result = scipy.sparse.linalg.eigsh(
+        result = _calls.unpatched(scipy.sparse.linalg.eigsh)(
             A, k, *arguments, **({} if rng is None else {"rng": rng})
         )
     except scipy.sparse.linalg.ArpackNoConvergence as error:
@@ -83,7 +86,74 @@ def eigsh(
     return (unit * result[0], result[1]) if return_eigenvectors else unit * result
 
 
-def _is_valid(A: Any, k: Any, v0: Any, ncv: Any, maxiter: Any, tol: Any) -> bool:
+def extreme_levels(
+    A: Matrix,
+    k: int = 6,
+    M: Matrix | None = None,
+    sigma: float | None = None,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: Matrix | None = None,
+    OPinv: Matrix | None = None,
+    mode: str = "normal",
+    rng: np.random.Generator | int | None = None,
+    *,
+    dtype: DTypeLike | None = None,
+) -> Any:
+    """The part of `eigsh` that fastqm serves, as if A had this `dtype`; the rest is `Declined`."""
+    if any(extra is not None for extra in (M, sigma, Minv, OPinv)) or mode != "normal":
+        raise Declined("shift-invert or a generalised problem")
+    if not _is_valid(A, k, v0, ncv, maxiter, tol):
+        raise Declined("bad arguments, or nearly all levels")
+    kind = np.dtype(A.dtype if dtype is None else dtype)
+    if (H := hermitian(matrix_free(A))) is None:
+        raise _NotHermitian("not Hermitian")
+    if which not in ("SA", "LA", "LM", "BE") or (which == "BE" and kind.kind == "c"):
+        raise Declined(f"which={which!r}")
+    options: dict[str, Any] = {"start": v0, "seed": 0, "max_matvecs": 20_000 * k}
+    if rng is not None:
+        options["seed"] = int(np.random.default_rng(rng).integers(2**63))
+    if maxiter is not None:  # an iteration of ARPACK refills its basis
+        options["max_matvecs"] = int(maxiter) * (ncv or max(2 * k + 1, 20))
+    if kind.char in "fF":
+        tol = max(tol, float(np.finfo(np.float32).eps))
+    unit = unit_of(H)
+    solve = _both_ends if which == "BE" else _solve
+    levels, states = solve(scaled(H, 1 / unit), k, which, tol, return_eigenvectors, options)
+    return _as_scipy_returns(unit * levels, states, which, kind, return_eigenvectors)
+
+
+def sooner_levels(A: Matrix, k: int = 6, *, dtype: DTypeLike | None = None, **options: Any) -> Any:
+    """`extreme_levels` where that is faster than ARPACK, which otherwise gets fastqm's product.
+
+    Making sure of the multiplicities takes one more search, which cheap products must repay.
+    """
+    if k > _FEW and scipy.sparse.issparse(A) and A.dtype.char == "d" and _calls.saving_time():
+        A = matrix_free(A)
+        if scipy.sparse.issparse(A):
+            if get_threads() == 1:
+                raise Declined("several levels of a stored matrix, on one core")
+            _calls.note("ARPACK on the threaded product")
+            H = as_operator("A", A)
+            with H.storing(min(H.storable_bytes(), _memory.available() // 4)):
+                return _calls.unpatched(scipy.sparse.linalg.eigsh)(H, k, **options)
+    return extreme_levels(A, k, **options, dtype=dtype)
+
+
+def ordered_levels(
+    A: Matrix, k: int, lowest: bool, vectors: bool, tol: float = 0
+) -> tuple[NDArray, Any]:
+    """The k lowest or highest levels, the outermost first, as QuTiP orders them."""
+    which = "SA" if lowest else "LA"
+    found = extreme_levels(A, k, which=which, tol=tol, return_eigenvectors=vectors, dtype=complex)
+    return found if vectors else (found[::-1], None)
+
+
+def _is_valid(A: Matrix, k: Any, v0: Any, ncv: Any, maxiter: Any, tol: Any) -> bool:
     """Whether SciPy would run ARPACK on these arguments without a complaint."""
     if not is_square(A) or not isinstance(k, numbers.Integral) or isinstance(k, bool):
         return False
@@ -105,8 +175,8 @@ def _is_valid(A: Any, k: Any, v0: Any, ncv: Any, maxiter: Any, tol: Any) -> bool
 
 def _solve(
     H: Operator, k: int, which: str, tol: float, vectors: bool, options: dict[str, Any]
-) -> tuple[NDArray, Any] | None:
-    """Levels, the most wanted first, and their states; None if they are out of reach.
+) -> tuple[NDArray, Any]:
+    """Levels, the most wanted first, and their states.
 
     SciPy's tol is relative to each level and fastqm's to |H|, so low levels may need a second try.
     """
@@ -117,7 +187,7 @@ def _solve(
         try:
             found = eigensolve(lowest, k, vectors=vectors, tol=attempt, progress=False, **options)
         except ConvergenceError:
-            return None
+            break
         levels, states, residuals = found.energies, found.states, found.residuals
         if which == "LM":
             levels, states, residuals = _resolve_signs(H, states)
@@ -127,7 +197,20 @@ def _solve(
             reached = (residuals <= tol * abs(levels)) | (attempt == finest)
         if reached.all():
             return -levels if which == "LA" else levels, states
-    return None
+    raise Declined("fastqm did not reach tol within maxiter")
+
+
+def _both_ends(
+    H: Operator, k: int, which: str, tol: float, vectors: bool, options: dict[str, Any]
+) -> tuple[NDArray, Any]:
+    """Half of the levels from each end, in descending order; an odd one comes from the top."""
+    high, upper = _solve(H, k - k // 2, "LA", tol, vectors, options)
+    if k == 1:
+        return high, upper
+    low, lower = _solve(H, k // 2, "SA", tol, vectors, options)
+    if high[-1] - low[-1] <= 1e-3 * max(abs(high[0]), abs(low[0])):
+        raise Declined("the two ends of the spectrum meet")
+    return np.append(high, low[::-1]), np.hstack([upper, lower[:, ::-1]]) if vectors else None
 
 
 class _MinusSquare(Scaled):

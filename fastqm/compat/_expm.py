@@ -9,20 +9,24 @@ import scipy.sparse.linalg
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from fastqm.compat._calls import Declined, least, unpatched
 from fastqm.compat._multiples import hermitian, is_square, probe, unit_of, unscaled
+from fastqm.compat._pauli import matrix_free
+from fastqm.compat._types import Matrix, Sparse
 from fastqm.core import _memory
 from fastqm.core._errors import ConvergenceError
 from fastqm.core._operator import Operator
 from fastqm.core._scaled import scaled
 from fastqm.evolution._evolve import evolve
 from fastqm.evolution._static import _NEVER_DENSE
+from fastqm.spins._operator import SpinOperator
 
 _TOLERANCE = 1e-15
 
 
 def expm_multiply(
-    A: Any,
-    B: Any,
+    A: Matrix,
+    B: NDArray | Sparse,
     start: float | None = None,
     stop: float | None = None,
     num: int | None = None,
@@ -40,27 +44,46 @@ def expm_multiply(
     >>> abs(expm_multiply(-1j * np.pi * sx, np.array([1.0, 0.0]))).round(12)
     array([0., 1.])
     """
-    once = all(option is None for option in (start, stop, num, endpoint))
-    times = np.ones(1) if once else _grid(start, stop, num, endpoint)
+    window = start, stop, num, endpoint
+    with contextlib.suppress(Declined):
+        return hermitian_exponential(A, B, *window)
+    times = _grid(*window)
     if times is None or not _fits(A, B):
-        return scipy.sparse.linalg.expm_multiply(A, B, start, stop, num, endpoint, traceA)
-    found = _generator(A) if _is_valid(A, B) else None
-    if found is not None and _repays(*found, B):
-        dtype = np.result_type(A.dtype, B.dtype)
-        if dtype.kind not in "fc" or not once:
-            dtype = np.result_type(dtype, float)
-        with contextlib.suppress(ConvergenceError):
-            result = _propagate(*found, B, times, dtype)
-            return result[0] if once else result
-    if found is not None and isinstance(A, LinearOperator):
+        return _scipy(A, B, *window, traceA)
+    if isinstance(A, LinearOperator) and is_square(A) and (found := _generator(A)) is not None:
         A, traceA = _with_adjoint(A, found[1]), _rough_trace(A) if traceA is None else traceA
-    if once:
-        return scipy.sparse.linalg.expm_multiply(A, B, traceA=traceA)
+    if times.size == 1:
+        return _scipy(A, B, traceA=traceA)
     return _from_zero(times, lambda sign, spans: _by_scipy(A, B, sign * spans, traceA))
 
 
-def _grid(start: Any, stop: Any, num: Any, endpoint: Any) -> NDArray | None:
+def hermitian_exponential(A: Matrix, B: NDArray | Sparse, *window: float | None) -> NDArray:
+    """The part of `expm_multiply` that fastqm serves; the rest is `Declined`."""
+    times = _grid(*window)
+    if times is None or not (_fits(A, B) and _is_valid(A, B)):
+        raise Declined("bad arguments, or types that fastqm does not compute with")
+    if (found := _generator(A)) is None:
+        raise Declined("A is neither Hermitian nor anti-Hermitian")
+    if not _repays(*found, B):
+        raise Declined(f"small: dimension {len(B)}")
+    dtype = np.result_type(A.dtype, B.dtype)
+    if dtype.kind not in "fc" or times.size > 1:
+        dtype = np.result_type(dtype, float)
+    try:
+        result = _propagate(*found, B, times, dtype)
+    except ConvergenceError as error:
+        raise Declined(str(error)) from None
+    return result if times.size > 1 else result[0]
+
+
+def _scipy(*args: Any, **options: Any) -> Any:
+    return unpatched(scipy.sparse.linalg.expm_multiply)(*args, **options)
+
+
+def _grid(start: float | None, stop: float | None, num: Any, endpoint: Any) -> NDArray | None:
     """The times, unless SciPy should judge them."""
+    if all(option is None for option in (start, stop, num, endpoint)):
+        return np.ones(1)
     if start is None or stop is None:
         return None
     times = np.linspace(start, stop, 50 if num is None else num, endpoint is None or endpoint)
@@ -68,18 +91,22 @@ def _grid(start: Any, stop: Any, num: Any, endpoint: Any) -> NDArray | None:
     return times.astype(float) if usable and np.isfinite(times).all() else None
 
 
-def _fits(A: Any, B: Any) -> bool:
+def _fits(A: Matrix, B: NDArray | Sparse) -> bool:
     shape, columns = (list(getattr(value, "shape", ())) for value in (A, B))
     return len(shape) == 2 and len(columns) in (1, 2) and shape[0] == shape[1] == columns[0]
 
 
-def _is_valid(A: Any, B: Any) -> bool:
+def _is_valid(A: Matrix, B: NDArray | Sparse) -> bool:
     dense = type(B) is np.ndarray and np.can_cast(B.dtype, complex)
     return dense and is_square(A) and bool(np.isfinite(B).all())
 
 
-def _generator(A: Any) -> tuple[Operator, bool] | None:
+def _generator(A: Matrix) -> tuple[Operator, bool] | None:
     """(H, True) if A = -i H and (H, False) if A = H, for a Hermitian H."""
+    A = matrix_free(A)
+    if isinstance(A, SpinOperator) and not A.hermitian:
+        turned = SpinOperator(1j * A.terms, A.basis.n, spin=A.basis.spin, sector=A.basis)
+        return (turned, True) if turned.hermitian else None
     factor, base = unscaled(A)
     if factor.imag and not factor.real and (H := hermitian(base)) is not None:
         return scaled(H, -factor.imag), True
@@ -94,7 +121,7 @@ def _repays(H: Operator, unitary: bool, B: NDArray) -> bool:
     `evolve` may diagonalise a small matrix. That would be repeated for each column, and in a real
     exponential its rounding could swamp a state that has no part in the largest levels.
     """
-    return H.shape[0] > _NEVER_DENSE or (unitary and B.size == len(B))
+    return len(B) > 1 and (len(B) > least(_NEVER_DENSE) or (unitary and B.size == len(B)))
 
 
 def _from_zero(times: NDArray, run: Callable[[int, NDArray], NDArray]) -> NDArray:
@@ -152,7 +179,7 @@ def _exponential(H: Operator, unitary: bool, psi: NDArray, times: NDArray) -> ND
     return _from_zero(times, run)
 
 
-def _by_scipy(A: Any, B: Any, times: NDArray, trace: complex | None) -> NDArray:
+def _by_scipy(A: Matrix, B: NDArray | Sparse, times: NDArray, trace: complex | None) -> NDArray:
     """SciPy's result at evenly spaced times that lead away from zero.
 
     SciPy chooses its steps for the length of a window, and takes them also to reach its start. So
@@ -161,10 +188,10 @@ def _by_scipy(A: Any, B: Any, times: NDArray, trace: complex | None) -> NDArray:
 
     def leg(span: float, state: Any, **window: float) -> NDArray:
         traced = None if trace is None else span * trace
-        return scipy.sparse.linalg.expm_multiply(A * span, state, traceA=traced, **window)
+        return _scipy(A * span, state, traceA=traced, **window)
 
     dtype = np.result_type(A.dtype, B.dtype, float)
-    state = np.asarray(B.toarray() if scipy.sparse.issparse(B) else B, dtype)
+    state = np.asarray(B.toarray() if hasattr(B, "toarray") else B, dtype)
     if times[0]:
         state = np.asarray(leg(times[0], state))
     if times[-1] == times[0]:

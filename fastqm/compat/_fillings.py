@@ -30,9 +30,9 @@ _LETTERS: dict[str, dict[str, complex]] = {
 def stored_matrix(terms: Terms, block: Block) -> scipy.sparse.csr_array:
     size = block.peer.Ns
     pieces = [(np.empty(0, complex), np.empty(0, int), np.empty(0, int))]
-    for string, sites, strength in _operator_strings(terms):
+    for string, sites, strength in operator_strings(terms, block.pauli):
         values, rows, columns = block.peer.Op(string, sites, 1.0, np.complex128)
-        values = values * (strength / pauli_factor(string, block.pauli))
+        values = strength * values
         pieces.append((values, rows.astype(int), columns.astype(int)))
     values, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
     matrix = scipy.sparse.csr_array((values, (rows, columns)), (size, size))
@@ -59,10 +59,11 @@ def require_invariant(strings: Strings, block: Block) -> None:
             raise ValueError("the operator breaks a symmetry of the basis; drop that block label")
 
 
-def _operator_strings(terms: Terms) -> Iterator[tuple[str, list[int], complex]]:
+def operator_strings(terms: Terms, pauli: int) -> Iterator[tuple[str, list[int], complex]]:
     """The terms in z, + and -, which QuSpin has for every spin."""
     for product, coefficient in terms.products.items():
         sites = [site for _, site in product] or [0]
         for choice in itertools.product(*(_LETTERS[name].items() for name, _ in product)):
             string = "".join(letter for letter, _ in choice) or "I"
-            yield string, sites, coefficient * math.prod(weight for _, weight in choice)
+            strength = coefficient * math.prod(weight for _, weight in choice)
+            yield string, sites, strength / pauli_factor(string, pauli)

@@ -1,13 +1,13 @@
 """Recognise a real or imaginary multiple of a Hermitian operator, and make real multiples."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from fastqm.compat._types import Matrix
 from fastqm.core._matrices import as_operator, real_if_possible
 from fastqm.core._operator import Operator
 from fastqm.core._scaled import scaled
@@ -17,7 +17,7 @@ _ASYMMETRY = 1e4  # in units of rounding, relative to the largest entry of a pro
 _MODERATE = 2.0**20  # sizes within this factor of 1 need no rescaling
 
 
-def is_square(A: Any) -> bool:
+def is_square(A: Matrix) -> bool:
     """Whether A is a square matrix of a kind, and a precision, that fastqm works with."""
     known = isinstance(A, np.ndarray | LinearOperator) or scipy.sparse.issparse(A)
     if not known or A.dtype is None or (isinstance(A, Operator) and A.vector_space.is_split):
@@ -25,7 +25,7 @@ def is_square(A: Any) -> bool:
     return A.ndim == 2 and A.shape[0] == A.shape[1] > 0 and np.can_cast(A.dtype, complex)
 
 
-def unscaled(A: Any) -> tuple[complex, Any]:
+def unscaled(A: LinearOperator) -> tuple[complex, LinearOperator]:
     """(z, B) with A = z B, for what SciPy makes of a number times a LinearOperator."""
     factor = 1 + 0j
     while isinstance(A, _SCALED):
@@ -33,7 +33,7 @@ def unscaled(A: Any) -> tuple[complex, Any]:
     return factor, A
 
 
-def hermitian(A: Any) -> Operator | None:
+def hermitian(A: Matrix) -> Operator | None:
     """A as an operator if it is Hermitian and finite, in real arithmetic if it can be."""
     factor, base = unscaled(A)
     if factor.imag or not np.isfinite(factor):
@@ -50,7 +50,7 @@ def hermitian(A: Any) -> Operator | None:
     return scaled(operator, factor.real) if found else None
 
 
-def _is_hermitian(matrix: Any) -> bool:
+def _is_hermitian(matrix: Matrix) -> bool:
     """Whether A x equals A^dagger x in every entry, which a loss on a single state would spoil."""
     x = probe(matrix.shape[0])
     image = np.asarray(matrix @ x)
@@ -64,8 +64,11 @@ def probe(size: int) -> NDArray:
     return np.random.default_rng(0).uniform(-1, 1, size)
 
 
-def unit_of(A: Any) -> float:
+def unit_of(A: Matrix) -> float:
     """1, or for an operator of extreme size, as in joules, a power of two near that size."""
-    size = float(abs(np.asarray(A @ probe(A.shape[0]))).max())
+    if isinstance(A, Operator):
+        size = A.entry_size()
+    else:
+        size = float(abs(np.asarray(A @ probe(A.shape[0]))).max())
     extreme = 1e-300 < size < 1e300 and not 1 / _MODERATE < size < _MODERATE
     return 2.0 ** round(math.log2(size)) if extreme else 1.0

@@ -4,6 +4,7 @@ QuTiP converts its operands for any operation that has no version here. Those co
 where a large operator is refused.
 """
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 from qutip.core import data
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from fastqm.compat._eigsh import eigsh
+from fastqm.compat._calls import Declined
+from fastqm.compat._eigsh import ordered_levels
 from fastqm.compat._multiples import hermitian, probe, unscaled
 from fastqm.core import _memory
 from fastqm.core._matrices import as_operator
@@ -178,14 +180,11 @@ def _eigs(
     eigvals: int = 0,
 ) -> Any:
     few = 0 < eigvals < matrix.shape[0] - 1 and sort in ("low", "high")
-    if not (few and _isherm(matrix)):
-        return data.eigs(data.Dense(matrix.to_array()), isherm, vecs, sort, eigvals)
-    lowest = _times(1 if sort == "low" else -1, matrix.linear_operator)
-    found = eigsh(lowest, eigvals, which="SA", return_eigenvectors=vecs)
-    levels = (found[0] if vecs else found[::-1]) * (1.0 if sort == "low" else -1.0)
-    return (
-        (levels, data.Dense(np.asfortranarray(found[1], complex), copy=False)) if vecs else levels
-    )
+    with contextlib.suppress(Declined):
+        if few:
+            levels, states = ordered_levels(matrix.linear_operator, eigvals, sort == "low", vecs)
+            return (levels, data.Dense(np.asfortranarray(states), copy=False)) if vecs else levels
+    return data.eigs(data.Dense(matrix.to_array()), isherm, vecs, sort, eigvals)
 
 
 def _register() -> None:

@@ -79,11 +79,11 @@ def test_a_weak_loss_on_one_state_is_not_overlooked():
 
 @pytest.mark.parametrize("size", [60, 400])
 @pytest.mark.parametrize("scale", [1e-200, 1e-24, 1e24, 1e200])
-@pytest.mark.parametrize("mode", ["SA", "LM", "BE", "sigma"])
+@pytest.mark.parametrize("mode", ["SA", "LM", "BE", "SM", "sigma"])
 def test_levels_at_any_scale(size, scale, mode):
     A = sp.diags_array([0.3, np.arange(1.0, size + 1), 0.3], offsets=[-1, 0, 1], shape=(size,) * 2)
     exact = np.linalg.eigvalsh(A.toarray())
-    wanted = {"SA": [0, 1], "LM": [-2, -1], "BE": [0, -1], "sigma": [19, 20]}[mode]
+    wanted = {"SA": [0, 1], "LM": [-2, -1], "BE": [0, -1], "SM": [0, 1], "sigma": [19, 20]}[mode]
     options = {"sigma": 20.4 * scale} if mode == "sigma" else {"which": mode}
     assert_allclose(
         np.sort(eigsh(scale * A.tocsc(), 2, **options)[0]) / scale, exact[wanted], 1e-10
