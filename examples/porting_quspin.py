@@ -1,5 +1,6 @@
 """A QuSpin script for the XXZ ring, ported in two steps. It needs QuSpin, to compare with.
 
+`fastqm run script.py` needs no porting at all. These steps lead on to fastqm's own calls.
 `from_quspin` replaces one line and keeps QuSpin's lists, basis and vectors. The native version
 needs no QuSpin. Both are matrix-free.
 """
