@@ -35,7 +35,7 @@ def expect(op: Terms | Matrix, psi: ArrayLike, basis: Basis | None = None) -> An
                 "op is a sum of terms, so pass the state's basis: expect(op, psi, H.basis)"
             )
         vector = part_in(psi, basis)
-        strings = _strings_of(op, basis)
+        strings = strings_of(op, basis)
         basis.vector_space.require_same("op", sorted(strings.items()))
         return _average(strings, vector, basis)
     if isinstance(op, SpinOperator) and op.vector_space.is_split:
@@ -58,7 +58,7 @@ def magnetization(psi: ArrayLike, basis: Basis) -> NDArray:
 
     @functools.cache
     def on(sites: tuple[int, ...]) -> list[float]:
-        return [_average(_strings_of(s(*sites), basis), vector, basis) for s in (sx, sy, sz)]
+        return [_average(strings_of(s(*sites), basis), vector, basis) for s in (sx, sy, sz)]
 
     norm = squared_norm(vector, basis)
     return np.array([on(basis.equivalent((i,))) for i in range(basis.n)]) / norm
@@ -72,7 +72,7 @@ def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
     @functools.cache
     def between(i: int, k: int) -> float:
         terms = sum(s(i) * s(k) for s in (sx, sy, sz))
-        return _average(_strings_of(terms, basis), vector, basis) / norm
+        return _average(strings_of(terms, basis), vector, basis) / norm
 
     products = np.full((basis.n, basis.n), basis.spin * (basis.spin + 1))
     for i, k in itertools.combinations(range(basis.n), 2):
@@ -84,30 +84,40 @@ def correlations(psi: ArrayLike, basis: Basis) -> NDArray:
 def correlations_bytes(basis: Basis, dtype: np.dtype) -> int:
     """The peak of `correlations` and `magnetization`: the tables of one pair of sites."""
     ends = {(0, 1 % basis.n), (0, basis.n - 1), (max(basis.n - 2, 0), basis.n - 1)}
-    pairs = (_strings_of(sum(s(i) * s(k) for s in (sx, sy, sz)), basis) for i, k in ends)
+    pairs = (strings_of(sum(s(i) * s(k) for s in (sx, sy, sz)), basis) for i, k in ends)
     return max(basis.needs(basis.symmetric_part(pair), dtype).tables for pair in pairs)
 
 
-def _strings_of(op: object, basis: Basis) -> Strings:
+def strings_of(op: object, basis: Basis, name: str = "op") -> Strings:
+    """The normal form of spin terms, or of a spin operator on the sites of `basis`."""
     if isinstance(op, Terms):
-        return normal_form(op, basis.n, basis.levels)
+        try:
+            return normal_form(op, basis.n, basis.levels)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
     if not isinstance(op, SpinOperator):
         raise TypeError(
-            f"with a basis, op must be spin terms or a SpinOperator, got {type(op).__name__}"
+            f"with a basis, {name} must be spin terms or a SpinOperator, got {type(op).__name__}"
         )
     if op.basis.dims != basis.dims:
-        raise ValueError(f"op acts in {op.basis}, but basis is {basis}; use the same n and spin")
+        raise ValueError(
+            f"{name} acts in {op.basis}, but basis is {basis}; use the same n and spin"
+        )
     return op.strings
+
+
+def effective_part(strings: Strings, basis: Basis, dtype: np.dtype) -> Strings:
+    """What can count towards the mean of a Hermitian operator, in states of this dtype."""
+    if dtype.kind != "c":  # an imaginary Hermitian matrix averages to 0 in a real state
+        strings = {string: value for string, value in strings.items() if is_real({string: value})}
+    return basis.symmetric_part({string: value for string, value in strings.items() if value})
 
 
 def _average(strings: Strings, vector: NDArray, basis: Basis) -> Any:
     """The Hermitian and anti-Hermitian parts each take one pass over the state, and no buffer."""
 
     def hermitian(part: Strings) -> float:
-        if vector.dtype.kind != "c":  # an imaginary Hermitian matrix averages to 0 in a real state
-            part = {string: value for string, value in part.items() if is_real({string: value})}
-        part = basis.symmetric_part({string: value for string, value in part.items() if value})
-        if not part:
+        if not (part := effective_part(part, basis, vector.dtype)):
             return 0.0
         unit = unit_for(magnitude(part, basis.levels), vector.dtype)
         product = basis.product(divided(part, unit), vector.dtype)
