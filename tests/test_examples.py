@@ -67,6 +67,18 @@ def test_localisation(main):
     assert main(sizes=(10,), samples=12, points=2) == pytest.approx([0.53, 0.39], abs=0.04)
 
 
+def test_two_spinons(main):
+    s = main(n=12)
+    for q, poles, weights in list(zip(s.q, s.poles, s.weights, strict=True))[1:]:
+        lower, upper = np.pi / 2 * abs(np.sin(q)), np.pi * np.sin(q / 2)
+        assert weights[(lower - 0.05 < poles) & (poles < upper + 0.15)].sum() > 0.99 * weights.sum()
+
+
+def test_haldane_gap(main):
+    gaps = main(n=10, warm=4)
+    assert gaps[10] == pytest.approx(14.09412995 - 13.569322, abs=1e-6)  # wztzjhn/quantum_basis
+
+
 def test_porting_quspin(main):
     pytest.importorskip("quspin")
     versions = main(n=10, count=2)

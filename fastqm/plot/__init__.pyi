@@ -7,6 +7,8 @@ from ._lattices import lattice as lattice
 from ._lattices import structure_factor as structure_factor
 from ._levels import levels as levels
 from ._phase import phase as phase
+from ._spectra import response as response
+from ._spectra import thermal as thermal
 from ._spins import spectrum as spectrum
 from ._spins import sweep as sweep
 from ._texture import spin_texture as spin_texture
