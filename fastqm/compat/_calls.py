@@ -3,7 +3,6 @@
 This module is imported before the user's script runs, so it needs nothing but the standard library.
 """
 
-import dataclasses
 import functools
 import sys
 import threading
@@ -39,13 +38,13 @@ class _Kind(NamedTuple):
     remark: str
 
 
-@dataclasses.dataclass
 class _State:
-    threshold: int | None = None
-    foregone: float = 0.0
-    """The estimated seconds of all calls that were large enough to serve."""
-    calls: dict[_Kind, tuple[int, float]] = dataclasses.field(default_factory=dict)
-    notes: list[str] = dataclasses.field(default_factory=list)
+    def __init__(self) -> None:
+        self.threshold: int | None = None
+        self.foregone = 0.0
+        """The estimated seconds of all calls that were large enough to serve."""
+        self.calls: dict[_Kind, tuple[int, float]] = {}
+        self.notes: list[str] = []
 
 
 state = _State()

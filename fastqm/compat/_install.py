@@ -5,7 +5,6 @@ and the like in their first lines, and one that needs no peer should not wait fo
 """
 
 import importlib
-import importlib.abc
 import operator
 import re
 import sys
@@ -82,7 +81,7 @@ def unknown_version(module: str) -> str | None:
     return f"{peer.name} {version} is left alone: fastqm knows {' to '.join(known)}"
 
 
-def _patch(module: str) -> None:
+def _patch(module: str, users: str = "") -> None:
     if module in _seen:
         return
     _seen.add(module)
@@ -97,23 +96,24 @@ def _patch(module: str) -> None:
         print(f"fastqm: {remark}", file=sys.stderr)
     for owner, attribute, replacement in patches:
         replacement.fastqm_replaces = getattr(owner, attribute)
-        _rebind(owner, attribute, replacement)
+        _rebind(owner, attribute, replacement, users)
         _patched.append((owner, attribute, replacement))
 
 
-def _rebind(owner: Any, attribute: str, new: Callable[..., Any]) -> None:
-    """Set a method; or a function, under every name that a module has imported it by."""
+def _rebind(owner: Any, attribute: str, new: Callable[..., Any], users: str = "") -> None:
+    """Set a method; or a function, in every module whose name begins with `users`."""
     old = getattr(owner, attribute)
     setattr(owner, attribute, new)
     if isinstance(owner, ModuleType):
         for name, module in list(sys.modules.items()):
-            if issubclass(type(module), ModuleType) and name not in _OWN_USERS:
+            chosen = name.startswith(users) and name not in _OWN_USERS
+            if chosen and issubclass(type(module), ModuleType):
                 # Not vars(module), which would set off modules that load lazily.
                 names = object.__getattribute__(module, "__dict__")
                 names.update({key: new for key, value in list(names.items()) if value is old})
 
 
-class _Watcher(importlib.abc.MetaPathFinder):
+class _Watcher:
     """Finds a peer as Python would have, and has it patched once it has loaded."""
 
     def find_spec(
@@ -124,12 +124,12 @@ class _Watcher(importlib.abc.MetaPathFinder):
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             if spec := hasattr(finder, "find_spec") and finder.find_spec(name, path, target):
                 if hasattr(spec.loader, "exec_module"):
-                    spec.loader = _Patching(spec.loader)
+                    spec.loader = _Patching(spec.loader)  # type: ignore[assignment]
                 return spec
         return None
 
 
-class _Patching(importlib.abc.Loader):
+class _Patching:
     def __init__(self, loader: Any) -> None:
         self._loader = loader
 
@@ -140,7 +140,7 @@ class _Patching(importlib.abc.Loader):
         module.__loader__ = module.__spec__.loader = self._loader
         self._loader.exec_module(module)
         if _WATCHER in sys.meta_path:
-            _patch(module.__name__)
+            _patch(module.__name__, users=module.__name__)  # nobody else has its names yet
 
 
 _WATCHER = _Watcher()

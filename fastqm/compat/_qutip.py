@@ -43,7 +43,7 @@ def to_qutip(H: Any, dims: Any = None) -> Any:
             if is_qobj(H) and dims is None:
                 return H.copy()
             space = _space(dims, len(values))
-            return qutip.Qobj(values.reshape(-1, 1), dims=[space, [1]])
+            return qutip.Qobj(values.reshape(-1, 1), dims=[space, [1] * len(space.as_list())])
     operator = as_operator("H", H)
     if operator.vector_space.is_split:
         raise ValueError("H is spread over MPI processes, which QuTiP cannot use; build it on one")

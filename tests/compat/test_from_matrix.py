@@ -65,7 +65,7 @@ def spoilt(n, row, column, change):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: sp.random_array((2**14,) * 2, density=5e-4, rng=np.random.default_rng(0)),
+        lambda: sp.random_array((2**14,) * 2, density=5e-4, random_state=0),
         lambda: sp.diags_array(np.random.default_rng(0).normal(size=2**14)),
         lambda: sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(2**14,) * 2),
         lambda: spoilt(14, 5000, 5000, 1e-10),

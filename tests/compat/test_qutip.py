@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose
 
 import fastqm as fq
@@ -12,7 +13,7 @@ TIGHT = {"atol": 1e-11, "rtol": 1e-10}
 
 
 def stored(H):
-    return qutip.Qobj(H.to_sparse(), dims=[list(H.basis.dims)] * 2)
+    return qutip.Qobj(scipy.sparse.csr_matrix(H.to_sparse()), dims=[list(H.basis.dims)] * 2)
 
 
 @pytest.fixture(scope="module")

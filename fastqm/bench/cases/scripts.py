@@ -23,15 +23,18 @@ _Script = Callable[[], Job]
 """The untimed part of a script, which returns the timed part."""
 
 
-def _j1_j2(n: int) -> Job:
-    from quspin.basis import spin_basis_1d
+def _j1_j2(n: int, general: bool = False) -> Job:
+    """QuSpin builds its matrix several times faster on the general basis, which is threaded."""
+    from quspin.basis import spin_basis_1d, spin_basis_general
     from quspin.operators import hamiltonian
 
     def bonds(factor: float) -> list[list[float]]:
         return [[factor * j, i, (i + d) % n] for d, j in ((1, 1.0), (2, 0.35)) for i in range(n)]
 
     def job() -> float:
-        basis = spin_basis_1d(n, Nup=n // 2, kblock=n // 2, pauli=False)
+        momentum = ((np.arange(n) + 1) % n, n // 2) if general else n // 2
+        kind = spin_basis_general if general else spin_basis_1d
+        basis = kind(n, Nup=n // 2, kblock=momentum, pauli=False)
         static = [["+-", bonds(0.5)], ["-+", bonds(0.5)], ["zz", bonds(1.0)]]
         energies, _ = hamiltonian(static, [], basis=basis, dtype=np.float64).eigsh(k=1, which="SA")
         return energies[0]
@@ -76,7 +79,7 @@ def _hubbard(n: int) -> Job:
     static = [[name, [[t, i, i + 1] for i in range(n - 1)]] for name, t in hops.items()]
     static.append(["n|n", [[4.0, i, i] for i in range(n)]])
     basis = spinful_fermion_basis_general(n, Nf=(n // 2, n // 2))
-    H = hamiltonian(static, [], basis=basis, dtype=np.float64)
+    H = hamiltonian(static, [], basis=basis, dtype=np.float64, check_pcon=False)
     return lambda: H.eigsh(k=1, which="SA")[0]
 
 
@@ -93,13 +96,16 @@ def _prepare(script: _Script, accelerated: bool) -> Job:
     return functools.partial(_run, _run(script, accelerated), accelerated)
 
 
-def _case(name: str, script: _Script, peer: str, target: float, tolerance: float = 1e-12) -> Case:
+def _case(
+    name: str, script: _Script, peer: str, target: float | None, tolerance: float = 1e-12
+) -> Case:
     rival = Rival(peer, functools.partial(_prepare, script, False), target, peer.lower(), tolerance)
     return Case(name, functools.partial(_prepare, script, True), (rival,))
 
 
 _ALL = [
     _case("J1-J2 ring of 26, basis to ground state", functools.partial(_j1_j2, 26), "QuSpin", 10),
+    _case("the same on spin_basis_general", functools.partial(_j1_j2, 26, True), "QuSpin", None),
     _case("eigsh, Ising from kron, n=19", functools.partial(_ising, 19), "SciPy", 6),
     # The difference is the error of QuTiP's own integrator, at its default tolerances.
     _case("sesolve, chain of 17 from tensor", functools.partial(_quench, 17), "QuTiP", 5, 1e-4),
