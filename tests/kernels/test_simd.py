@@ -76,6 +76,7 @@ def test_bit_operations(dtype, offset):
 @kernel
 def look_up_and_compare(table, keys, out):
     simd.prefetch(table, 1 << 40)
+    chunks.prefetch_chunk(table, 1 << 40)
     found = bits.look_up(table, load(keys, 0))
     store(out, 0, found)
     lower = bits.as_bits(bits.below(found, load(table, 0)))
