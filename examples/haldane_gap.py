@@ -1,7 +1,7 @@
 """The Haldane gap: a spin-1 Heisenberg chain has a sharp magnon, which is gapped even at q = pi.
 
-The gap tends to 0.4105 for long rings (White and Huse, Phys. Rev. B 48, 3844). It freezes out the
-susceptibility, which in the gapless spin-1/2 chain would stay finite.
+The gap tends to 0.4105 for long rings. It freezes out the susceptibility, which in the gapless
+spin-1/2 chain would stay finite.
 """
 
 import matplotlib.pyplot as plt

@@ -18,7 +18,7 @@ def main(n: int = 24, width: float = 0.05) -> fq.StructureFactor:
     q = np.linspace(0, 2 * np.pi, 301)
     for bound in np.pi / 2 * abs(np.sin(q)), np.pi * np.sin(q / 2):
         ax.plot(q / np.pi, bound, "w--", lw=1)
-    ax.set_title(f"Heisenberg ring of {n} spins, and the two-spinon bounds")
+    ax.set(title=f"Heisenberg ring of {n} spins, and the two-spinon bounds", xlim=(0, 2 - 1 / n))
     plt.savefig("two_spinons.png", bbox_inches="tight")
     return s
 
