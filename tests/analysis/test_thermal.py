@@ -127,14 +127,15 @@ def test_blocks_give_what_single_vectors_do(delta, j, momentum, dtype, monkeypat
 
 
 def test_memory_limits_are_kept():
-    H, limit = fq.heisenberg(20, sector=fq.Sector(sz=0, flip=1)), 5 << 20
-    fq.thermal(fq.heisenberg(8, sector=H.basis.sector), 0.1, exact=0, levels=2)  # loads the kernels
+    sector, limit = fq.Sector(sz=0, flip=1), 8 << 20
+    fq.thermal(fq.heisenberg(20, sector=sector), 0.3, samples=2, max_memory=limit)  # loads code
+    H = fq.heisenberg(20, sector=sector)
     tracemalloc.start()
     t = fq.thermal(H, 0.3, samples=2, max_memory=limit)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < limit
-    assert 0 < t.levels < 5
+    assert 1 < t.levels < 5
 
 
 def test_free_fermions_beyond_dense_reach():
