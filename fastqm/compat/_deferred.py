@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from fastqm.compat import _calls, _costs, _for_scipy
 from fastqm.compat._calls import Declined
-from fastqm.compat._lazy_basis import spin_basis_1d
+from fastqm.compat._lazy_basis import catching_up, spin_basis_1d
 from fastqm.compat._types import Matrix
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class DeferredMatrix:
     _Ns: int
 
     def __getattr__(self, name: str) -> Any:
-        if name in self._STORED and self._parts is not None:
+        if name in self._STORED:
             self._store(sys._getframe(1).f_code.co_name)
         return object.__getattribute__(self, name)
 
@@ -51,12 +51,12 @@ class DeferredMatrix:
         return object.__new__, (self._peer,), vars(self)
 
     def _store(self, reason: str) -> None:
-        if (parts := self._parts) is not None:
-            with _calls.Call("store the matrix", "QuSpin") as call:
-                call.served, call.remarks = True, [f"needed by {reason}"]
-                self._adopt({key: parts.matrix(key, self._dtype) for key in parts.terms})
-            vars(self).pop("_parts", None)
-            vars(self).pop("_formats", None)
+        with catching_up:
+            if (parts := self._parts) is not None:
+                with _calls.Call("store the matrix", "QuSpin") as call:
+                    call.served, call.remarks = True, [f"needed by {reason}"]
+                    self._adopt({key: parts.matrix(key, self._dtype) for key in parts.terms})
+                del vars(self)["_parts"], vars(self)["_formats"]
 
     def _adopt(self, matrices: dict[Any, scipy.sparse.spmatrix]) -> None:
         raise NotImplementedError
@@ -75,29 +75,29 @@ class DeferredMatrix:
         vars(twin).update(vars(self), **products)
         return twin
 
-    def _weights(self, where: Any) -> dict[Hashable, complex]:
+    def _weights(self, parts: "Parts", where: Any) -> dict[Hashable, complex]:
         """The factor of each part, at a time or for a dictionary of parameters."""
         raise NotImplementedError
 
     def _at(self, where: Any) -> "Operator | scipy.sparse.csr_matrix":
         """The operator there, matrix-free if it still is."""
-        if self._parts is None:
+        if (parts := self._parts) is None:
             return self._peer.tocsr(self, where)
-        return self._parts.total(self._weights(where))
+        return parts.total(self._weights(parts, where))
 
     def _levels(self, where: Any, options: dict[str, Any]) -> Any:
         """`eigsh`, unless it is declined."""
         _calls.require_large(self._Ns)
         _for_scipy.require_suitable(options)
-        A = self._at(where)
-        if self._parts is None:
+        parts, A = self._parts, self._at(where)
+        if parts is None:
             _calls.require_worthwhile(_costs.levels(A, options.get("k", 6)))
             dtype = A.dtype
         else:  # a complex or a more precise factor raises the dtype of QuSpin's matrix
-            dtype = np.result_type(self._dtype, *self._weights(where).values())
+            dtype = np.result_type(self._dtype, *self._weights(parts, where).values())
         from fastqm.compat._eigsh import sooner_levels
 
-        _calls.note("QuSpin's matrix" if self._parts is None else "matrix-free")
+        _calls.note("QuSpin's matrix" if parts is None else "matrix-free")
         return sooner_levels(A, **options, dtype=dtype)
 
 

@@ -95,11 +95,11 @@ class hamiltonian(_deferred.DeferredMatrix, _Peer, metaclass=StandsFor):
         overwrite_out: bool = True,
         a: complex = 1.0,
     ) -> Any:
-        H = self
-        if self._parts is not None and isinstance(V, np.ndarray | list | tuple):
+        H, parts = self, self._parts
+        if parts is not None and isinstance(V, np.ndarray | list | tuple):
             from fastqm.compat._parts import multiply
 
-            dynamic = dict(self._parts.operators)
+            dynamic = dict(parts.operators)
             static, products = dynamic.pop(None), dict.fromkeys(dynamic, multiply)
             H = self._with_products(
                 _static=static, _dynamic=dynamic, _static_matvec=multiply, _dynamic_matvec=products
@@ -112,14 +112,14 @@ class hamiltonian(_deferred.DeferredMatrix, _Peer, metaclass=StandsFor):
         return _deferred.Linear(self, functools.partial(self._at, time), time=time)
 
     def copy(self) -> "hamiltonian":
-        if self._parts is None:
+        if (parts := self._parts) is None:
             return _adopting(_Peer.copy)(self)
-        return self._from_parts(self._parts, self._dtype)
+        return self._from_parts(parts, self._dtype)
 
     def getH(self, copy: bool = False) -> "hamiltonian":
-        if self._parts is None or len(self._parts.terms) > 1:
+        if (parts := self._parts) is None or len(parts.terms) > 1:
             return super().getH(copy)
-        return self._from_parts(self._parts.adjoint(), self._dtype)
+        return self._from_parts(parts.adjoint(), self._dtype)
 
     def __neg__(self) -> "hamiltonian":
         return _adopting(_Peer.__neg__)(self) if self._parts is None else self._mul_scalar(-1)
@@ -149,10 +149,10 @@ class hamiltonian(_deferred.DeferredMatrix, _Peer, metaclass=StandsFor):
 
     def _scaled(self, factor: complex) -> "Parts | None":
         usable = isinstance(factor, numbers.Complex) and cmath.isfinite(factor)
-        if self._parts is None or not usable:
+        if (parts := self._parts) is None or not usable:
             return None
         supported = np.result_type(self._dtype, factor) in hamiltonian_core.supported_dtypes
-        return self._parts.times(factor) if supported else None
+        return parts.times(factor) if supported else None
 
     def _summed(
         self, other: hamiltonian_core.hamiltonian, sign: int, in_place: bool
@@ -169,10 +169,10 @@ class hamiltonian(_deferred.DeferredMatrix, _Peer, metaclass=StandsFor):
     def _from_parts(self, parts: "Parts", dtype: DTypeLike) -> "hamiltonian":
         return deferred(parts, self._basis, dtype)
 
-    def _weights(self, time: float) -> dict[Hashable, complex]:
-        if np.ndim(time) or self._parts is None:
+    def _weights(self, parts: "Parts", time: float) -> dict[Hashable, complex]:
+        if np.ndim(time):
             raise Declined("several times")
-        return {f: f(time) for f in self._parts.terms if callable(f)}
+        return {f: f(time) for f in parts.terms if callable(f)}
 
     def _adopt(self, matrices: dict[Any, scipy.sparse.spmatrix]) -> None:
         self._static, self._dynamic = matrices.pop(None), matrices

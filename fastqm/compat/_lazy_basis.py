@@ -7,6 +7,7 @@ that QuSpin's checks of an operator read.
 import functools
 import math
 import sys
+import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
@@ -17,6 +18,9 @@ from fastqm.compat._calls import Declined
 
 if TYPE_CHECKING:
     from fastqm.compat._blocks import Block
+
+catching_up = threading.RLock()
+"""Held while work that was put off is done, so that threads can share an object."""
 
 _CHAIN, _GENERAL = quspin.basis.spin_basis_1d, quspin.basis.spin_basis_general
 _INITIALISE = {peer: _calls.unpatched(peer.__init__) for peer in (_CHAIN, _GENERAL)}
@@ -39,20 +43,22 @@ class _Unlisted:
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") and not name.endswith("_"):
-            self._list(sys._getframe(1).f_code.co_name)
+            # Named by its class, which another thread may have changed by now.
+            _Unlisted._list(self, sys._getframe(1).f_code.co_name)
         return object.__getattribute__(self, name)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        self._list("a pickle or copy")
+        _Unlisted._list(self, "a pickle or copy")
         return object.__reduce_ex__(self, protocol)
 
     def _list(self, reason: str) -> None:
-        if (make := vars(self).get("_make")) is not None:
-            with _calls.Call("list the states", "QuSpin") as call:
-                call.remarks = [f"needed by {reason}"]
-                vars(self).update(vars(make()))
-            self.__class__ = self._peer
-            vars(self).pop("_make", None)
+        with catching_up:
+            if (make := vars(self).get("_make")) is not None:
+                with _calls.Call("list the states", "QuSpin") as call:
+                    call.remarks = [f"needed by {reason}"]
+                    vars(self).update(vars(make()))
+                del vars(self)["_make"]
+                self.__class__ = self._peer
 
 
 def _plain(peer: type, *args: Any, **kwargs: Any) -> Any:

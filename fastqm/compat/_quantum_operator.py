@@ -74,7 +74,7 @@ class quantum_operator(_deferred.DeferredMatrix, _Peer, metaclass=StandsFor):
         values = self._twin()._check_hamiltonian_pars(pars)
         constants = [value for value in values.values() if type(value) is not tuple]
         fits = np.can_cast(np.result_type(float, *constants), self._dtype, "same_kind")
-        if self._parts is None or not (fits and np.isfinite(constants).all()):
+        if (parts := self._parts) is None or not (fits and np.isfinite(constants).all()):
             H = super().tohamiltonian(pars, copy)
             H.__class__ = _hamiltonian.hamiltonian
             return H
@@ -85,21 +85,21 @@ class quantum_operator(_deferred.DeferredMatrix, _Peer, metaclass=StandsFor):
                 weights[name] = function(value[0], tuple(value[1])), 1
             else:
                 weights[name] = None, value
-        return _hamiltonian.deferred(self._parts.regrouped(weights), None, self._dtype)
+        return _hamiltonian.deferred(parts.regrouped(weights), None, self._dtype)
 
     def __repr__(self) -> str:
         return _Peer.__repr__(self._twin())
 
     def _twin(self) -> Any:
-        if self._parts is None:
+        if (parts := self._parts) is None:
             return self
         from fastqm.compat._parts import multiply
 
-        operators = self._parts.operators
+        operators = parts.operators
         products = dict.fromkeys(operators, multiply)
         return self._with_products(_quantum_operator=operators, _matvec_functions=products)
 
-    def _weights(self, pars: dict[str, Any]) -> dict[Hashable, complex]:
+    def _weights(self, parts: "Parts", pars: dict[str, Any]) -> dict[Hashable, complex]:
         return self._twin()._check_scalar_pars(pars)
 
     def _adopt(self, matrices: dict[Any, scipy.sparse.spmatrix]) -> None:

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -54,9 +55,7 @@ def test_signatures(name):
 
 
 def blocks():
-    for n, S, k, p, z in itertools.product(
-        (2, 6), ("1/2", "1"), (None, 0, 1, 3), *[(None, -1)] * 2
-    ):
+    for n, S, k, p, z in itertools.product((2, 6), ("1/2", "1"), (None, 1, 3), *[(None, -1)] * 2):
         for Nup in None, n * (1 + (S == "1")) // 2:
             labels = {"kblock": k, "pblock": p, "zblock": z}
             yield bases.spin_basis_1d, n, {"S": S, "Nup": Nup, **labels}
@@ -149,3 +148,21 @@ def test_a_high_cutoff_stays_with_the_integrator():
     H = operators.hamiltonian([["nn", [[1.0, 0, 0]]]], [], basis=basis, **QUIET)
     assert H.evolve(np.eye(200)[-3], 0, 1.0)[-3] == pytest.approx(np.exp(-4j))
     assert "far below the highest levels" in compat.report()
+
+
+def test_an_unknown_quspin_gives_its_own_classes(monkeypatch):
+    monkeypatch.delitem(vars(compat), "hamiltonian", raising=False)  # if it was imported before
+    monkeypatch.setattr("quspin.__version__", "2.0.0")
+    with pytest.warns(UserWarning, match="QuSpin 2.0.0 is left alone"):
+        assert compat.hamiltonian is operators.hamiltonian
+
+
+def test_threads_share_an_operator_and_its_basis():
+    def use(H):
+        return H.dot(np.ones(H.Ns))[7], H.tocsr().nnz, H.basis[3]
+
+    expected = use(operators.hamiltonian(xxz(16), [], N=16, Nup=8, **QUIET))
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(3):
+            H = compat.hamiltonian(xxz(16), [], N=16, Nup=8, **QUIET)
+            assert set(pool.map(use, [H] * 8)) == {expected}

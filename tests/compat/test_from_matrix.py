@@ -65,7 +65,10 @@ def spoilt(n, row, column, change):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: sp.random_array((2**14,) * 2, density=5e-4, random_state=0),
+        lambda: sp.csr_array(
+            (np.ones(2**17), np.random.default_rng(0).integers(2**14, size=(2, 2**17))),
+            (2**14,) * 2,
+        ),
         lambda: sp.diags_array(np.random.default_rng(0).normal(size=2**14)),
         lambda: sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(2**14,) * 2),
         lambda: spoilt(14, 5000, 5000, 1e-10),

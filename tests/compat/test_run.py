@@ -128,7 +128,7 @@ def test_the_report(monkeypatch):
 
 
 def test_a_fault_of_ours_hands_the_call_back(monkeypatch):
-    monkeypatch.setattr("fastqm.compat._eigsh.eigensolve", None)
+    monkeypatch.setattr("fastqm.compat._ends.eigensolve", None)
     compat.install(threshold=0)
     assert eigsh(scipy.sparse.diags_array(np.arange(50.0)), k=1)[0] == pytest.approx(49)
     assert re.search("SciPy +TypeError", compat.report())
