@@ -153,7 +153,9 @@ class Thermodynamics:
         """The largest ratio of an error to its target, with its quantity and temperature."""
         worst: tuple[float, Hashable, float] = 0.0, "", 0.0
         for name, target in self._targets.items():
-            errors = (result.errors if name in self._names else result.errors["expect"])[name]
+            errors = (
+                result.errors[str(name)] if name in self._names else result.errors["expect"][name]
+            )
             if (excess := float(errors.max()) / target) > worst[0]:
                 worst = excess, name, self._temperatures[errors.argmax()]
         return worst
@@ -163,10 +165,15 @@ class Thermodynamics:
         further, blocks = slice(len(QUANTITIES), None), self.ensemble.blocks
         expect = as_given(self._measured.values(averages.values[further]), self._given)
         spread = as_given(self._measured.errors(averages.errors[further]), self._given)
+        magnetic = [values[name] if name in self._names else None for name in _SPIN]
         return Thermal(
             self._temperatures,
-            *(values[name] for name in QUANTITIES[:4]),
-            *(values[name] if name in self._names else None for name in _SPIN),
+            energy=values["energy"],
+            specific_heat=values["specific_heat"],
+            free_energy=values["free_energy"],
+            entropy=values["entropy"],
+            magnetization=magnetic[0],
+            susceptibility=magnetic[1],
             expect=expect,
             errors={name: errors[name] for name in self._names} | {"expect": spread},
             samples=sum(len(block.tally.samples) for block in blocks),

@@ -5,11 +5,11 @@ import importlib.util
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-Job = Callable[[], Any]
+Job = Callable[[], ArrayLike]
 """The timed call. It returns its answer as an array or a number."""
 
 
@@ -39,7 +39,7 @@ class Case:
     """Whether the case is small enough for the default run: about a second, rivals included."""
 
 
-def best_time(job: Job, seconds: float = 1.0) -> tuple[float, Any]:
+def best_time(job: Job, seconds: float = 1.0) -> tuple[float, NDArray]:
     """The shortest time of `job` over repeats that fill `seconds`, and its first answer.
 
     The first call may compile or load code, so it counts only if it is too long for that to matter.
@@ -47,16 +47,16 @@ def best_time(job: Job, seconds: float = 1.0) -> tuple[float, Any]:
     start = time.perf_counter()
     answer = job()
     first = time.perf_counter() - start
-    answer = np.array(answer)
+    kept = np.array(answer)
     times = [first] if first > 10 * seconds else []
     while sum(times) < seconds:
         start = time.perf_counter()
         job()
         times.append(time.perf_counter() - start)
-    return min(times), answer
+    return min(times), kept
 
 
-def check_answers(case: Case, ours: Any, rival: Rival, theirs: Any) -> None:
+def check_answers(case: Case, ours: NDArray, rival: Rival, theirs: NDArray) -> None:
     """Raise unless both sides computed the same thing."""
     if rival.tolerance is None:
         return

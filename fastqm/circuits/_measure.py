@@ -1,7 +1,6 @@
 """Measurements on a state of qubits. The state is left alone, and need not be normalised."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +13,8 @@ from fastqm_kernels.threads import parallel
 
 _LETTERS = "IXYZ"
 _PAULIS = np.array([ONE, X, Y, Z]).reshape(4, 4)
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 
 def probabilities(state: ArrayLike, qubits: Qubits | None = None) -> NDArray:
@@ -46,7 +47,7 @@ def probabilities(state: ArrayLike, qubits: Qubits | None = None) -> NDArray:
 
 
 def sample(
-    state: ArrayLike, shots: int, qubits: Qubits | None = None, *, seed: Any = None
+    state: ArrayLike, shots: int, qubits: Qubits | None = None, *, seed: Seed = None
 ) -> NDArray:
     """The outcomes of `shots` measurements, as integers that index `probabilities`.
 
@@ -86,7 +87,7 @@ def tomography(
     qubits: Qubits | None = None,
     *,
     shots: int | None = None,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> NDArray:
     """The density matrix 2^-k sum_P <P> P of k `qubits` (default: all), over Pauli strings P.
 
@@ -149,7 +150,7 @@ def _on_each_axis(matrix: NDArray, tensor: NDArray) -> NDArray:
     return tensor
 
 
-def _letters(name: str, paulis: Any, count: int) -> str:
+def _letters(name: str, paulis: object, count: int) -> str:
     if not isinstance(paulis, str):
         raise TypeError(f"{name} must be a string such as 'XIZ', got {paulis!r}")
     if len(paulis) != count or set(paulis.upper()) - set(_LETTERS):
@@ -157,7 +158,7 @@ def _letters(name: str, paulis: Any, count: int) -> str:
     return paulis.upper()
 
 
-def _generator(seed: Any) -> np.random.Generator:
+def _generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import LinearOperator
 
 from fastqm.circuits._circuit import Circuit
 from fastqm.circuits._gates import check_unitary
@@ -72,7 +73,7 @@ def _unit(state: ArrayLike, size: int) -> NDArray:
     return psi / norm
 
 
-def _check_lengths(operator: Any) -> None:
+def _check_lengths(operator: LinearOperator) -> None:
     """A matrix that keeps the length of random vectors is, all but surely, unitary."""
     if len(operator.shape) != 2 or operator.shape[0] != operator.shape[1]:
         raise ValueError(f"unitary must be a square matrix, got shape {operator.shape}")

@@ -1,5 +1,6 @@
 """What all plots share. matplotlib is imported only once something is drawn."""
 
+from types import UnionType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ def require_matplotlib() -> None:
         ) from None
 
 
-def require_result(name: str, value: Any, kind: Any, source: str) -> None:
+def require_result(name: str, value: object, kind: type | UnionType | tuple, source: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be the result of {source}, got {type(value).__name__}")
 

@@ -93,7 +93,9 @@ def thermal(
     ax.yaxis.label.set_parse_math(False)  # it may be a user's text
     order = result.temperatures.argsort()
     temperatures, values, errors = result.temperatures[order], values[order], errors[order]
-    (line,) = ax.plot(temperatures, values, **({"marker": "."} if order.size < 4 else {}) | style)
+    if order.size < 4:
+        style.setdefault("marker", ".")
+    (line,) = ax.plot(temperatures, values, **style)
     band = values - errors, values + errors
     ax.fill_between(temperatures, *band, color=line.get_color(), alpha=0.3, linewidth=0)
     return ax

@@ -16,6 +16,7 @@ Proceed = Callable[[float, float, int | None], bool]
 _ARCHIVE = 160  # Lanczos vectors worth keeping; with room for fewer, most runs would outgrow them
 _ARCHIVE_BYTES = {False: 3 << 29, True: 1 << 27}  # by whether products are cheap
 _SHORTCUT_BYTES = 1 << 27
+_FIT_BYTES = 4 << 20
 
 
 class Lanczos(Method):
@@ -44,12 +45,24 @@ class Lanczos(Method):
     def products(self) -> int:
         passes = 2 if self.states and not self.archive else 1
         problem, share = self.problem, 1.0
-        if problem.k == 1 and (is_isolated := problem.operator.start_is_isolated()) is not None:
+        if (
+            self._affords_a_fit()
+            and (is_isolated := problem.operator.start_is_isolated()) is not None
+        ):
             share = 0.45 if is_isolated and problem.goal.energy_tol < problem.goal.tol else 0.8
         return round(share * passes * super().products())
 
     def run(self) -> Outcome:
         return self._run_in(self.problem.operator.vector_space)
+
+    def _affords_a_fit(self) -> bool:
+        """Whether one level is sought, with room left for the tables of a fitted start."""
+        problem, vector = self.problem, self.problem.vector_bytes
+        used = self.needed + self.stored + (self.archive + 2 * self.shortcut) * vector
+        return (
+            problem.k == 1
+            and used + _FIT_BYTES + min(vector // 8, 32 * _FIT_BYTES) <= problem.budget
+        )
 
     def _run_in(self, vectors: VectorSpace) -> Outcome:
         problem = self.problem
@@ -59,7 +72,7 @@ class Lanczos(Method):
             if problem.checkpoint is not None:
                 saver = Checkpoint(problem.checkpoint, search, problem.unit)
             if not (saver and saver.resume()):
-                fitted = problem.operator.fitted_start() if problem.k == 1 else None
+                fitted = problem.operator.fitted_start() if self._affords_a_fit() else None
                 search.begin(problem.start, fitted)
             finish(search, proceed, saver)
         return search.outcome()

@@ -158,6 +158,7 @@ def test_no_outcome_escapes_the_check(monkeypatch, spoil):
         (fq.particle(fq.Box(420, 6), WALLS["step"]), 3, "8MiB"),
         (fq.ising(16, 1), 2, "12MiB"),
         (fq.ising(16, 1), 1, "3MiB"),
+        (fq.heisenberg(20, sector=fq.Sector(sz=0, flip=1)), 1, "5MiB"),
     ],
 )
 def test_peaks_stay_within_the_limit(H, k, max_memory):

@@ -18,7 +18,7 @@ _RESIDUAL = 1e-12  # relative to the level, for both sides
 def _levels(eigsh: Callable[..., Any], n: int, k: int) -> Job:
     matrix = fq.ising(n, 1).to_sparse()
 
-    def job() -> Any:
+    def job() -> np.ndarray:
         levels, states = eigsh(matrix, k, which="SA", tol=_RESIDUAL)
         residuals = np.linalg.norm(matrix @ states - states * levels, axis=0)
         return np.where(residuals <= _RESIDUAL * abs(levels), levels, np.nan)

@@ -116,7 +116,7 @@ def quspin_heat(n: int, samples: int) -> tuple[NDArray, NDArray]:
 
 def _quspin_heat(n: int, samples: int, error: float) -> NDArray:
     heat, errors = quspin_heat(n, samples)
-    if errors.max() < error:
+    if errors.max() < 0.9 * error:  # what fastqm reaches
         raise ValueError(f"QuSpin's largest error bar is {errors.max():.3g}; give it fewer samples")
     return heat
 
@@ -135,5 +135,5 @@ CASES = [
         lambda: partial(_structure, 24),
         (Rival("QuSpin", partial(_rival, _quspin_structure, 24, _STEPS), 15, "quspin", 2 * _TOL),),
     ),
-    _heat_case(22, 24, 0.15, 20),
+    _heat_case(22, 60, 0.15, 20),
 ]

@@ -1,10 +1,9 @@
 """`fastqm bench`: measure this machine."""
 
 import argparse
-from typing import Any
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     summary = "time the kernels against the memory limit, SciPy and installed peers"
     parser = subparsers.add_parser(
         "bench", help=summary, description=f"Measure this machine: {summary}."

@@ -1,12 +1,11 @@
 """`fastqm chain`: the lowest levels of a spin lattice."""
 
 import argparse
-from typing import Any
 
 from fastqm.cli import _figure, _lattice
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     summary = "the lowest levels of a spin chain"
     parser = subparsers.add_parser("chain", help=summary, description=summary.capitalize() + ".")
     _lattice.add_options(parser)

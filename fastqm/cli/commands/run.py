@@ -1,10 +1,9 @@
 """`fastqm run`: an unchanged script, with fastqm behind SciPy, QuSpin and QuTiP."""
 
 import argparse
-from typing import Any
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     summary = "run an unchanged SciPy, QuSpin or QuTiP script, faster"
     parser = subparsers.add_parser(
         "run",

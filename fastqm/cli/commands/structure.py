@@ -1,7 +1,7 @@
 """`fastqm structure`: the dynamical structure factor of a spin lattice."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fastqm.cli import _measurement
 
@@ -12,7 +12,7 @@ _COMPONENTS = {"z": "z", "x": "x", "y": "y", "+-": "+-", "pm": "+-", "mp": "-+"}
 _MOST_POINTS = 1_000_000
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     summary = "the dynamical structure factor S(q, omega) of the ground state"
     description = f"Compute {summary}. Without --lattice, site j is taken to lie at j."
     parser = subparsers.add_parser("structure", help=summary, description=description)
@@ -53,7 +53,8 @@ def run(args: argparse.Namespace) -> None:
         job.report_plan(Scattering(job.H, *settings).estimate(job.count, job.ranks))
         return
     result = Scattering(job.spread(), *settings).run()
-    omega = np.linspace(*ends or result.span(), points)
+    low, high = ends or result.span()
+    omega = np.linspace(low, high, points)
     job.report(result, _fields(result) | {"omega": omega, "values": result(omega)}, result.matvecs)
     if job.picture:
         with job.drawing() as ax:

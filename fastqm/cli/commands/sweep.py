@@ -2,12 +2,15 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fastqm.cli import _figure, _lattice
 
+if TYPE_CHECKING:
+    from fastqm.analysis._sweep import Sweep
 
-def register(subparsers: Any) -> None:
+
+def register(subparsers: argparse._SubParsersAction) -> None:
     summary = "energy, gap, magnetization, correlations and entropy over a range of fields"
     parser = subparsers.add_parser("sweep", help=summary, description=summary.capitalize() + ".")
     _lattice.add_options(parser)
@@ -47,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
         _draw(picture, result, f"{args.model}, n = {args.sites}, S = {args.spin:g}")
 
 
-def _draw(file: Path, result: Any, title: str) -> None:
+def _draw(file: Path, result: "Sweep", title: str) -> None:
     from fastqm import plot
 
     n = result.correlations.shape[-1]

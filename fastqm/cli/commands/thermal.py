@@ -1,14 +1,13 @@
 """`fastqm thermal`: the thermodynamics of a spin lattice."""
 
 import argparse
-from typing import Any
 
 from fastqm.cli import _measurement
 
 _MOST_POINTS = 100_000
 
 
-def register(subparsers: Any) -> None:
+def register(subparsers: argparse._SubParsersAction) -> None:
     summary = "energy, specific heat, entropy and susceptibility over a range of temperatures"
     parser = subparsers.add_parser("thermal", help=summary, description=summary.capitalize() + ".")
     add = parser.add_argument_group("temperatures and accuracy").add_argument
