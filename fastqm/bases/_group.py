@@ -69,12 +69,14 @@ def ring_order(symmetry: Symmetry) -> list[Perm]:
     that of a ring; otherwise nothing."""
     if len(symmetry.turns) not in (symmetry.n, 2 * symmetry.n):
         return []
-    rotations = [translation(symmetry.n, steps) for steps in range(symmetry.n)]
-    mirrored = [compose(rotation, reflection(symmetry.n)) for rotation in rotations]
-    for elements in (rotations, rotations + mirrored):
-        if set(elements) == set(symmetry.turns):
-            return elements
-    return []
+    elements = list(_dihedral(symmetry.n)[: len(symmetry.turns)])
+    return elements if set(elements) == set(symmetry.turns) else []
+
+
+@functools.cache
+def _dihedral(n: int) -> tuple[Perm, ...]:
+    rotations = [translation(n, steps) for steps in range(n)]
+    return *rotations, *(compose(rotation, reflection(n)) for rotation in rotations)
 
 
 def _flipped(turn: Fraction, symmetry: Symmetry) -> Fraction:

@@ -5,6 +5,7 @@ ladder products, as `as_ladders` gives it, and eigenvalues are fractions of a tu
 """
 
 import cmath
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -148,6 +149,7 @@ def _generated(subgroup: set[Perm], generators: Iterable[Perm]) -> set[Perm]:
     return group
 
 
+@functools.lru_cache(maxsize=4096)
 def _order(perm: Perm) -> int:
     order, power, identity = 1, perm, tuple(range(len(perm)))
     while power != identity:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastqm_kernels
 from fastqm_kernels import simd
 from fastqm_kernels.jit import kernel, strict_kernel
-from fastqm_kernels.simd import bits, chunks, load, load_like, registers, store, width
+from fastqm_kernels.simd import bits, chunks, load, load_like, pairs, registers, store, width
 
 PACKAGE = Path(fastqm_kernels.__file__).parent
 WORDS = [np.uint32, np.uint64]
@@ -71,6 +71,20 @@ def test_bit_operations(dtype, offset):
         expected = [min(a, b), max(a, b), a.bit_count(), mirror, window, lane if a < b else 99]
         assert out[:, lane].tolist() == expected
     assert greater == (x > y)[1:9] @ 2 ** np.arange(8)
+
+
+@kernel
+def add_one_product(sums, values, x):
+    pairs.add_product(sums, 1, values, 2, x, 0)
+
+
+@pytest.mark.parametrize(("dtype", "factor"), [("f", 1), ("d", 1), ("D", 1), ("F", 2j), ("D", 2j)])
+def test_one_product_is_added(dtype, factor):
+    sums, x = reals(np.dtype(dtype).char.lower(), 2, 4).view(dtype)
+    values, expected = np.arange(3.0) * factor + 0.5, sums.copy()
+    expected[1] += values[2] * x[0]
+    add_one_product(sums, values, x)
+    assert_allclose(sums, expected, rtol=1e-6)
 
 
 @kernel

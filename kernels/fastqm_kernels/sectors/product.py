@@ -23,6 +23,7 @@ from fastqm_kernels.sectors.index import KIND_BITS, Index, kind_in, symmetric_am
 from fastqm_kernels.sectors.keys import Keys, count_steps, guess_entries
 from fastqm_kernels.sectors.stages import inline, pasted, stage
 from fastqm_kernels.simd import prefetch
+from fastqm_kernels.simd.pairs import add_product
 
 _ENTRIES_AHEAD, _COLUMNS_AHEAD = 1024, 48  # stored entries between a prefetch and its use
 
@@ -131,9 +132,8 @@ def _gather_stored(
 @pasted
 def _add(entry: int, column_shift: int, values: NDArray, x: NDArray, sums: NDArray) -> None:
     code = (entry & ((1 << column_shift) - 1)) >> ROW_BITS
-    sums[np.uintp(entry & (ROWS - 1))] += (
-        values[np.uintp(code)] * x[np.uintp(entry >> column_shift)]
-    )
+    row, column = entry & (ROWS - 1), entry >> column_shift
+    add_product(sums, row, values, code, x, column)
 
 
 @stage
