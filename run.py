@@ -69,6 +69,7 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] == ["test"]:
         install("test")
         workers = ["-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+        workers.append("--no-loadscope-reorder")  # conftest.py has put the slow files first
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
         return subprocess.call([str(PYTHON), "-m", "pytest", *workers, *arguments[1:]], cwd=ROOT)
     if arguments[:1] == ["install"]:

@@ -27,7 +27,8 @@ def flat(block: NDArray) -> NDArray:
 
 def by_lane(parts: list[NDArray], dtype: np.dtype) -> NDArray:
     """Re <x, y> for each vector, from what the threads of a kernel return."""
-    return np.sum(parts, axis=0, dtype=float).reshape(lanes(dtype), -1).sum(axis=1)
+    line = sum(parts[1:], parts[0].astype(float))
+    return line[::2] + line[1::2] if dtype.kind == "c" else line
 
 
 def one_by_one(product: Fused, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> NDArray:

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastqm.core import _blocks
 from fastqm.core._space import VectorSpace
 
 _SPENT = 1e-13  # a direction this short is rounding: the Krylov space has closed there
@@ -16,9 +15,11 @@ class BlockLanczos:
     F basis[:count] = matrix basis[:count], but for the `couplings` to the `pending` block.
     """
 
-    def __init__(self, space: VectorSpace, dtype: np.dtype, capacity: int, seed: int) -> None:
+    def __init__(
+        self, space: VectorSpace, dtype: np.dtype, width: int, capacity: int, seed: int
+    ) -> None:
         self._space, self._seed, self._draws = space, seed, 0
-        self.width, self.basis = _blocks.lanes(dtype), space.allocate(capacity, dtype)
+        self.width, self.basis = width, space.allocate(capacity, dtype)
         self._matrix = np.zeros((capacity, capacity), dtype)
         self.begin(self.basis[:0])
 

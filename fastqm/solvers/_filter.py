@@ -6,9 +6,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from fastqm.core import _blocks, _vectors
+from fastqm.core import _blocks, _memory, _vectors
 from fastqm.core._bounds import Bounds
 from fastqm.core._operator import Operator
+from fastqm_kernels.subspace import add_rows
+from fastqm_kernels.threads import parallel
 
 LOWEST_DEGREE = 2
 _SAMPLES = 65
@@ -44,16 +46,31 @@ class Filter:
         return float(self._at(np.linspace(*ends, _SAMPLES)).min())
 
     def apply(self, H: Operator, rows: NDArray) -> NDArray:
-        """The filter times each of a block's worth of rows."""
-        current, previous, total = (_blocks.empty(rows.shape[1], rows.dtype) for _ in range(3))
-        current[:] = rows.T
-        _vectors.combine(self._series[0], _blocks.flat(current), 0, _blocks.flat(total))
-        for order, coefficient in enumerate(self._series[1:]):
-            a, c = (2.0, -1.0) if order else (1.0, 0.0)
-            H.apply_block(current, previous, a / self.bounds.radius, c, self.bounds.center)
-            current, previous = previous, current
-            _vectors.combine(coefficient, _blocks.flat(current), 1, _blocks.flat(total))
-        return np.ascontiguousarray(total.T)
+        """The filter times each row. Several blocks' worth of them run side by side."""
+        blocks = rows.reshape(-1, _blocks.lanes(rows.dtype), rows.shape[1])
+
+        def work(start: int, stop: int) -> list[NDArray]:
+            return [self._on_block(H, block) for block in blocks[start:stop]]
+
+        images = [image for part in parallel(work, len(blocks)) for image in part]
+        return np.concatenate(images, out=np.empty_like(rows))
+
+    def _on_block(self, H: Operator, rows: NDArray) -> NDArray:
+        size, width = rows.shape[::-1]
+        both, total = _memory.empty((2, size, width), rows.dtype), _blocks.empty(size, rows.dtype)
+        both[0], total[:] = rows.T, 0
+        terms, sums = _vectors.reals(both.reshape(2, -1)), _blocks.flat(total)
+        center, radius = self.bounds.center, self.bounds.radius
+        # T_n(H) x overwrites T_(n-2)(H) x, and after each odd order both are added in one pass.
+        for order in range(1, self._series.size):
+            a, c = (2.0, -1.0) if order > 1 else (1.0, 0.0)
+            H.apply_block(both[1 - order % 2], both[order % 2], a / radius, c, center)
+            if order % 2:
+                weights = self._series[order - 1 : order + 1]
+                parallel(add_rows, sums.size, terms, weights, sums, grain=_vectors.GRAIN)
+        if self._series.size % 2:
+            _vectors.combine(self._series[-1], terms[0], 1, sums)
+        return total.T
 
     def _scaled(self, energy: float) -> float:
         return min(max((energy - self.bounds.center) / self.bounds.radius, -1.0), 1.0)

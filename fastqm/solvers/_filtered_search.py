@@ -24,7 +24,15 @@ _LOBE = 0.3  # a value of the filter that only its main lobe reaches
 _SETTLED = 12  # steps, after which no level of the main lobe is still hidden
 _STALLED, _MOST_STEPS = 100, 1500  # steps without a level, and in all
 _TIED = 1e-7  # values of the filter that a search may not tell apart
-_UNDER_FILTER = 0.35  # levels, for each vector of the basis
+_SPARE_LEVELS = 36  # under the filter, beyond the k: with fewer its degree is higher than need be
+
+
+class Sizes(NamedTuple):
+    """The basis grows by `width` vectors up to `capacity`, and then shrinks to the `kept` best."""
+
+    width: int
+    kept: int
+    capacity: int
 
 
 class _Level(NamedTuple):
@@ -36,15 +44,12 @@ class _Level(NamedTuple):
 
 
 class FilteredSearch:
-    """The basis grows to `capacity` vectors, and then shrinks to the `kept` best."""
-
-    def __init__(
-        self, problem: Problem, H: Operator, capacity: int, kept: int, bar: _progress.Bar
-    ) -> None:
+    def __init__(self, problem: Problem, H: Operator, sizes: Sizes, bar: _progress.Bar) -> None:
         assert problem.near is not None
-        self.problem, self.H, self.kept, self.bar = problem, H, kept, bar
+        self.problem, self.H, self.kept, self.bar = problem, H, sizes.kept, bar
+        dtype = np.result_type(H.dtype, float)
         self.lanczos = BlockLanczos(
-            H.vector_space, np.result_type(H.dtype, float), capacity, problem.seed
+            H.vector_space, dtype, sizes.width, sizes.capacity, problem.seed
         )
         x, y = self.lanczos.noise()[:2]
         likely, self.matvecs = _bounds.estimate(H, x, y, math.inf)
@@ -83,7 +88,7 @@ class FilteredSearch:
 
     def _sharpen(self) -> bool:
         """Raise the degree until few enough levels lie under the filter; say whether it rose."""
-        wanted, count = _UNDER_FILTER * len(self.lanczos.basis), math.inf
+        wanted, count = min(self.problem.k + _SPARE_LEVELS, len(self.lanczos.basis) / 2.5), math.inf
         degree = 2 * (first := self.filter.degree)
         while count > 1.3 * wanted and not self._is_spent():
             trial = Filter(self.bounds, self.target, degree)
@@ -98,7 +103,7 @@ class FilteredSearch:
         lanczos, k, threshold, seen = self.lanczos, self.problem.k, math.inf, 0
         locked = np.array([level.state for level in self.found], lanczos.basis.dtype)
         lanczos.begin(locked.reshape(len(locked), self.H.shape[0]))
-        accuracy = max(min(self.allowed / self.bounds.magnitude, 1e-8) / 20, 1e-15)
+        accuracy = max(min(self.allowed / self.bounds.magnitude, 1e-8) / 5, 1e-15)
         while True:
             lanczos.extend(self._filtered(self.filter, lanczos.pending))
             values, residuals, _ = lanczos.ritz()

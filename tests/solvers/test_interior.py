@@ -89,6 +89,11 @@ def test_free_fermions_beyond_the_dense_method_in_little_memory():
     assert peak < 3.5 * 2**20
 
 
+def test_two_blocks_side_by_side():
+    H = disordered(11)
+    check(H, 20, -1.0, np.linalg.eigvalsh(H.to_dense()))
+
+
 def test_refusals(tmp_path):
     H = fq.ising(12, 1)
     with pytest.raises(fq.ConvergenceError, match="max_matvecs") as caught:
