@@ -41,15 +41,22 @@ class Record(NamedTuple):
     """From free fermions, the Bethe ansatz, or for the tori VarBench's value divided by 4."""
 
 
-def _torus(kind: str, sector: str, exact: float) -> Record:
+def _torus(kind: str, sector: str, tol: float, exact: float) -> Record:
     operator = f"fq.heisenberg(36, bonds=fq.lattice({kind!r}, (6, 6)).bonds(), sector={sector!r})"
-    return Record(operator, "vectors=False, energy_tol=1e-10, max_memory='7GiB'", exact)
+    return Record(operator, f"vectors=False, energy_tol={tol}, max_memory='6.5GiB'", exact)
 
 
 RECORDS = {
     "Ising ring, n=30, full space": Record("fq.ising(30, 1)", "vectors=False", -9.5536613046487),
-    "6x6 square torus": _torus("square", "auto", -24.4393973993),
-    "6x6 triangular torus, symmetric sector": _torus("triangular", "symmetric", -20.173442240311),
+    "6x6 square torus": _torus("square", "auto", 1e-10, -24.4393973993),
+    "6x6 triangular torus, symmetric sector": _torus(
+        "triangular", "symmetric", 4e-10, -20.173442240311
+    ),
+    "Heisenberg ring, n=36": Record(
+        "fq.heisenberg(36, sector='ground')",
+        "vectors=False, energy_tol=1e-10, max_memory='4GiB'",
+        -15.976235822064222,
+    ),
     "Heisenberg ring, n=40": Record(
         "fq.heisenberg(40, sector='ground')",
         "vectors=False, energy_tol=5e-11, max_memory='15.5GiB', checkpoint=saved",
