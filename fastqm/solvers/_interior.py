@@ -66,7 +66,7 @@ class Interior(Method):
         with (
             H.storing(self.stored),
             _progress.bar(problem.progress, "filter", unit="block") as bar,
-            threadpoolctl.threadpool_limits(1, "blas"),  # idle BLAS threads spin against the filter
+            threadpoolctl.threadpool_limits(1, "blas"),  # idle BLAS threads would hog a core
         ):
             found = FilteredSearch(problem, H, self.sizes, bar).run()
         # Levels that crowd into a narrow band beside the target defeat any filter.
