@@ -54,8 +54,10 @@ class Dense(Method):
         problem, k = self.problem, self.problem.k
         matrix = problem.operator.to_dense()
         unit = unit_for(_vectors.largest(matrix.ravel("K")), matrix.dtype)
-        matrix = matrix / unit
-        _symmetrise(matrix)
+        if unit != 1:
+            matrix = matrix / unit
+        if not scipy.linalg.ishermitian(matrix):
+            matrix = _symmetrised(matrix)
         count = min(k + _SPARE_LEVELS, len(matrix)) if problem.is_stiff else k
         if problem.near is not None:
             count = len(matrix)
@@ -64,7 +66,7 @@ class Dense(Method):
         if (residuals > 1e6 * np.finfo(matrix.dtype).eps * abs(energies)).any():
             self._refine(matrix, energies, states, residuals)
         energies, residuals = unit * energies.astype(float), unit * residuals
-        norm = unit * float(np.linalg.norm(matrix))
+        norm = unit * float(scipy.linalg.norm(matrix.ravel("K"), check_finite=False))
         above, chosen = energies[min(k + _SPARE_LEVELS, count) - 1], np.arange(k)
         if problem.near is not None:
             target = np.clip(problem.near / problem.unit, energies[0], energies[-1])
@@ -108,13 +110,15 @@ class Dense(Method):
         residuals[:low] = _residuals(matrix, energies[:low], better)
 
 
-def _symmetrise(matrix: NDArray) -> None:
-    """Remove what rounding has left of an anti-Hermitian part; a larger one fails the check."""
-    skew = np.conj(matrix.T)
-    skew -= matrix
-    if _vectors.largest(skew.ravel("K")) <= _SKEW * _vectors.largest(matrix.ravel("K")):
-        skew /= 2
-        matrix += skew
+def _symmetrised(matrix: NDArray) -> NDArray:
+    """Without what rounding has left of an anti-Hermitian part; a larger one fails the check."""
+    change = np.conj(matrix.T)
+    change -= matrix
+    if _vectors.largest(change.ravel("K")) > _SKEW * _vectors.largest(matrix.ravel("K")):
+        return matrix
+    change /= 2
+    change += matrix
+    return change
 
 
 def _residuals(matrix: NDArray, energies: NDArray, states: NDArray) -> NDArray:
