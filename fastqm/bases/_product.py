@@ -37,6 +37,15 @@ class Product(ABC):
         """The same for each column of two blocks, as `Operator.apply_block` takes them."""
         return _blocks.one_by_one(self, x, y, a, c, shift)
 
+    can_update = False
+    """Whether there is an `updating`."""
+
+    def updating(
+        self, x: NDArray, y: NDArray, owed: float, a: float, c: float, shift: float
+    ) -> tuple[float, float]:
+        """The product as an `UpdatingProduct`."""
+        raise NotImplementedError
+
     @property
     def stored_bytes(self) -> int:
         return 0

@@ -15,7 +15,7 @@ from fastqm.bases._product import Product
 from fastqm.core import _memory, _vectors
 from fastqm.terms._pauli import Masks, on_interleaved, signs
 from fastqm_kernels.simd.chunks import CHUNK
-from fastqm_kernels.spins.tiled import BLOCK, Sweep, apply_tiles
+from fastqm_kernels.spins.tiled import AHEAD, BLOCK, Sweep, apply_tiles
 from fastqm_kernels.threads import parallel
 
 # Sizes are base-2 logarithms of bytes.
@@ -23,11 +23,12 @@ _RESIDENT = 23  # such a vector stays in the level-3 cache, and needs only one p
 _CACHED = 18  # flips within this distance find their data in the level-2 cache
 _SHARED = 21  # and within this one in the level-3 cache, while every core streams through it
 _TILE = 19  # the largest gathered tile
-_ROW, _LONG_ROW = 9, 11  # the shortest run worth gathering, and one that comes at full speed
+_ROW, _LONG_ROW = 9, 10  # the shortest run worth gathering, and one that comes at full speed
 _GRAIN = 17  # the least work for a thread
 _WORTH_A_PASS = 3  # so many far flips cost about as much as one more pass
 
 _Group = dict[int, float]  # the strings that share a flip, as {sign: value}
+_Factors = tuple[float, float, float, float]  # owed, a, c, shift
 _PICKS = np.array([signs(np.arange(4), pick) for pick in range(4)])
 
 
@@ -67,6 +68,7 @@ class TiledProduct(Product):
         span = (1 << min(self._in_bits(_GRAIN), self._bits)) - 1
         # Scattered rows cost far more to read than to write, so those passes meet c = 0.
         self._sweeps = [*gathered, self._sweep(span, groups, False)]
+        self.can_update = bool(gathered)
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         x, y = _vectors.reals(x), _vectors.reals(y)
@@ -76,12 +78,24 @@ class TiledProduct(Product):
             overlap = self(padded[0], padded[1], a, c, shift)
             y[:] = padded[1, : y.size]
             return overlap
-        overlaps = []
+        return self._run(x, y, (0.0, a, c, shift), False)[0]
+
+    def updating(
+        self, x: NDArray, y: NDArray, owed: float, a: float, c: float, shift: float
+    ) -> tuple[float, float]:
+        return self._run(_vectors.reals(x), _vectors.reals(y), (owed, a, c, shift), True)
+
+    def _run(
+        self, x: NDArray, y: NDArray, factors: _Factors, wants_square: bool
+    ) -> tuple[float, float]:
+        owed, a, c, shift = map(float, factors)
+        overlap = square = 0.0
         for sweep in self._sweeps:
-            arguments = sweep, x, y, a, c, 0.0 if sweep.gathered else shift
-            overlaps.append(sum(parallel(_run_tiles, sweep.corners.size, *arguments, grain=2)))
-            c = float(y.size > 0)
-        return overlaps[-1] if y.size else sum(overlaps)
+            arguments = sweep, x, y, (owed, a, c, shift), wants_square
+            for part in parallel(_run_tiles, sweep.corners.size, *arguments, grain=2):
+                overlap, square = overlap + part[0], square + part[1]
+            owed, c = 0.0, float(y.size > 0)
+        return overlap, square
 
     def _in_bits(self, log_bytes: int) -> int:
         return log_bytes - self._real.itemsize.bit_length() + 1
@@ -98,8 +112,8 @@ class TiledProduct(Product):
         return span, {flip for flip in far if flip & ~span == 0}
 
     def _sweep(self, span: int, groups: dict[int, _Group], gathered: bool) -> Sweep:
-        within, near = self._lanes - 1, self._near
-        offsets = _subsets(span & ~within)
+        within = self._lanes - 1
+        offsets, next_corner = _subsets(span & ~within), (span + 1) & ~span
         lanes, block = np.arange(self._lanes), np.resize(offsets, BLOCK)
         fields = np.zeros(within.bit_length(), self._real)
         diagonal = groups.get(0, {})
@@ -116,11 +130,11 @@ class TiledProduct(Product):
                 hops += _merge(step, group, block)
         values = self._values(hops)
         return Sweep(
-            offsets=offsets,
+            offsets=np.append(offsets, np.resize(offsets, AHEAD) + next_corner),
             corners=_subsets((1 << self._bits) - 1 & ~span),
             gathered=gathered,
-            reach=near // 2,
-            far=0 if gathered else sum(hop.flip >= near for hop in hops),
+            reach=self._near // 2,
+            far=sum(hop.flip >= 1 << self._in_bits(_CACHED) for hop in hops),
             hops=np.array([hop[:3] for hop in hops], np.int64).reshape(-1, 3),
             values=values,
             acts=np.array(values.reshape(-1, BLOCK).any(axis=1), np.int64),
@@ -138,12 +152,12 @@ class TiledProduct(Product):
 
 
 def _run_tiles(
-    start: int, stop: int, sweep: Sweep, x: NDArray, y: NDArray, *factors: float
-) -> float:
-    size = 2 * sweep.offsets.size * CHUNK // x.itemsize
-    buffer = _memory.empty(size, x.dtype) if sweep.gathered else np.empty(0, x.dtype)
-    scratch = buffer, np.empty(2 * len(sweep.hops), np.int64), np.empty(BLOCK)
-    return apply_tiles(start, stop, sweep, scratch, x, y, *factors)
+    start: int, stop: int, sweep: Sweep, x: NDArray, y: NDArray, *options: _Factors | bool
+) -> tuple[float, float]:
+    size = sweep.offsets.size * CHUNK // x.itemsize
+    buffer = _memory.empty(size, x.dtype) if sweep.gathered else None
+    scratch = np.empty(2 * len(sweep.hops), np.int64), np.empty(BLOCK)
+    return apply_tiles(start, stop, sweep, buffer, scratch, x, y, *options)
 
 
 def _patterns(group: _Group, places: NDArray) -> dict[int, NDArray]:

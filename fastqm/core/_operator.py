@@ -27,6 +27,12 @@ to any factor. For the random start `energies` is None, and M should smooth it e
 space. A poor M costs time, never accuracy.
 """
 
+UpdatingProduct = Callable[[NDArray, NDArray, float, float, float, float], tuple[float, float]]
+"""product(x, y, owed, a, c, shift): adds `owed` times y to x, then does `Operator.apply_fused`.
+
+It returns this process's parts of Re <x, y> and |y|^2, which saves Lanczos a pass over its vectors.
+"""
+
 Twin = tuple["Operator", Callable[[NDArray], NDArray]]
 """An operator in another basis, and the orthogonal map of rows back from that basis."""
 
@@ -138,6 +144,10 @@ class Operator(LinearOperator):
     def prefers_blocks(self) -> bool:
         """Whether `apply_block` is faster than its columns one by one."""
         return False
+
+    def updating_product(self, dtype: np.dtype) -> UpdatingProduct | None:
+        """One for vectors of this dtype, if it is faster than the update and product apart."""
+        return None
 
     def approximate_inverse(self) -> Preconditioner | None:
         """A preconditioner if the operator is stiff, so that its norm dwarfs its low levels."""

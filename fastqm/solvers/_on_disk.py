@@ -9,7 +9,7 @@ from fastqm.solvers._lanczos import Lanczos
 from fastqm.solvers._problem import Outcome, Problem
 
 _DISK_SPEED = 5e8  # bytes a second, as of a modest solid-state disk
-_PASSES = 4  # over each vector on disk, in one step
+_PASSES = 5  # over each vector on disk, in one step
 
 
 class OnDisk(Lanczos):

@@ -1,5 +1,7 @@
 """The Lanczos three-term recurrence, in two vectors."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
@@ -8,20 +10,31 @@ from fastqm.solvers._space import Space
 
 _FEWEST = 5  # steps, before which the second Ritz value means little
 _SETTLED = 12  # steps, before which it may still pass over a level
+# Pythagoras gives a norm before the subtraction is made. Each step passes on the relative error of
+# the last norm times along^2 / (square - along^2), so errors die out below this share of `square`.
+_OWED = 0.2
 
 
 class Recurrence:
     """beta[j+1] v[j+1] = (H - alpha[j]) v[j] - beta[j] v[j-1], kept orthogonal to locked states.
 
     The new vector overwrites the one before last. Neither is ever normalised: `current` holds
-    beta[j] v[j], and the factors go into the fused product.
+    beta[j] v[j], and the factors go into the fused product. If the operator has an updating
+    product, the last subtraction of a step is left to the next, or to whoever asks for `current`.
     """
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self.current, self.previous = space.empty(1)[0], space.empty(1)[0]
+        self._current, self.previous = space.empty(1)[0], space.empty(1)[0]
+        self._owed = 0.0  # the multiple of `previous` that `_current` still lacks
         self.alphas: list[float] = []
         self.betas: list[float] = []
+
+    @property
+    def current(self) -> NDArray:
+        if self._owed:
+            self._settle()
+        return self._current
 
     def begin(self) -> None:
         """Start from the vector in `current`."""
@@ -30,12 +43,21 @@ class Recurrence:
     def step(self, locked: NDArray) -> None:
         space, beta = self.space, self.betas[-1]
         back = beta / self.betas[-2] if self.alphas else 0.0
-        alpha = space.apply(self.current, self.previous, 1 / beta, -back) / beta
-        following = space.combine(-alpha / beta, self.current, 1, self.previous)
+        shift = square = 0.0
+        if not len(locked) and (product := space.operator.updating_product(space.dtype)):
+            shift = self.alphas[-1] if self.alphas else 0.0  # so that little is left to subtract
+            overlap, square = space.apply_updating(
+                product, self._current, self.previous, self._owed, 1 / beta, -back, shift
+            )
+        else:
+            overlap = space.apply(self.current, self.previous, 1 / beta, -back)
+        self._current, self.previous = space.vectors.exchange(self._current, self.previous)
+        along = overlap / beta
+        alpha, self._owed = shift + along, -along / beta
+        following = math.sqrt(square - along**2) if along**2 < _OWED * square else self._settle()
         if len(locked):
-            following = space.project_out(locked, self.previous)
+            following = space.project_out(locked, self.current)
         space.scale = max(space.scale, abs(alpha) + following + (beta if self.alphas else 0))
-        self.current, self.previous = space.vectors.exchange(self.current, self.previous)
         self.alphas.append(alpha)
         self.betas.append(following)
 
@@ -53,6 +75,11 @@ class Recurrence:
         (first, _, _), (second, residual, _) = self._ritz(0), self._ritz(1)
         trust = min(len(self.alphas) / _SETTLED, 1)
         return trust * max(second - first - residual, (second - first) / 4)
+
+    def _settle(self) -> float:
+        """Complete `current` and return its norm."""
+        owed, self._owed = self._owed, 0.0
+        return self.space.combine(owed, self.previous, 1, self._current)
 
     def _ritz(self, level: int) -> tuple[float, float, NDArray]:
         unit = self.space.scale or 1.0

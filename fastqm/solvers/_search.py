@@ -160,10 +160,11 @@ class Search:
         recurrence, state = self.recurrence, self.states[len(self.energies)]
         j = len(recurrence.alphas)
         factor = self.weights[j] / recurrence.betas[-1]
-        self.space.combine(factor, recurrence.current, 1 if j else 0, state)
         if j + 1 < self.weights.size:
             recurrence.step(self.locked)
+            self.space.combine(factor, recurrence.previous, 1 if j else 0, state)
         else:
+            self.space.combine(factor, recurrence.current, 1 if j else 0, state)
             if self.late:
                 self.space.combine(self.weights[-1], self.late.total, 1, state)
             self.weights = np.empty(0)

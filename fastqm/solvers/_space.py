@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastqm.core import _vectors
-from fastqm.core._operator import Operator
+from fastqm.core._operator import Operator, UpdatingProduct
 from fastqm.core._space import VectorSpace
 from fastqm.solvers._goal import Goal
 from fastqm_kernels import subspace
@@ -43,6 +43,13 @@ class Space:
         """Set y = a H x + c y and return Re <x, y>."""
         self.matvecs += 1
         return self._total(self.operator.apply_fused(x, y, float(a), float(c), 0.0))
+
+    def apply_updating(
+        self, product: UpdatingProduct, x: NDArray, y: NDArray, *factors: float
+    ) -> tuple[float, float]:
+        self.matvecs += 1
+        overlap, square = product(x, y, *factors)
+        return self._total(overlap), self._total(square)
 
     def combine(self, a: float, x: NDArray, c: float, y: NDArray) -> float:
         """Set y = a x + c y and return |y|."""

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from fastqm.bases._basis import Basis
 from fastqm.bases._product import Needs, Product
 from fastqm.core import _checks
-from fastqm.core._operator import FittedStart, Operator, Symbolic
+from fastqm.core._operator import FittedStart, Operator, Symbolic, UpdatingProduct
 from fastqm.core._scaled import unit_for
 from fastqm.distributed._mpi import Comm, ranks_of
 from fastqm.lattices._lattice import Lattice
@@ -138,6 +138,10 @@ class SpinOperator(Operator):
 
     def prefers_blocks(self) -> bool:
         return self.basis.sector is not None and self._product_for(self.dtype).prefers_blocks
+
+    def updating_product(self, dtype: np.dtype) -> UpdatingProduct | None:
+        product = self._product_for(dtype)
+        return product.updating if product.can_update and self._unit == 1 else None
 
     def entry_size(self) -> float:
         return self._largest_term

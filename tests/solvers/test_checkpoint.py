@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import fastqm as fq
+from fastqm.bases import _tiling
 from fastqm.solvers._search import Search
 
 H = fq.ising(11, 1)
@@ -40,6 +41,21 @@ def test_a_resumed_solve_is_the_same_solve(tmp_path, monkeypatch, k, vectors):
         assert_array_equal(resumed.energies, whole.energies)
         assert_array_equal(resumed.states, whole.states)
         assert resumed.matvecs == whole.matvecs
+
+
+@pytest.mark.parametrize("vectors", [False, True])
+def test_a_subtraction_left_to_the_next_step_is_saved(tmp_path, monkeypatch, vectors):
+    for name, value in {"_RESIDENT": 0, "_CACHED": 11, "_SHARED": 11, "_TILE": 14}.items():
+        monkeypatch.setattr(_tiling, name, value)
+    operator = fq.ising(13, 1)
+    assert operator.updating_product(operator.dtype)
+    whole = fq.eigensolve(operator, vectors=vectors, checkpoint=tmp_path / "whole")
+    options = {"vectors": vectors, "checkpoint": tmp_path / "parts"}
+    for step in range(5, whole.matvecs - 3, 23):
+        interrupt(monkeypatch, step, operator, **options)
+    resumed = fq.eigensolve(operator, **options)
+    assert resumed.energies == pytest.approx(whole.energies, abs=1e-13)
+    assert resumed.matvecs == whole.matvecs
 
 
 KILLED = """

@@ -34,7 +34,16 @@ def test_random_strings(n, dtype, monkeypatch):
     product, error = _tiling.TiledProduct(masks, n, dtype), 500 * float(np.finfo(dtype).eps)
     alone = product(x, y[:0], 0.5, 0.0, 3.0)
     assert alone == pytest.approx(np.vdot(x, expected).real, abs=error * 2**n)
-    expected -= 2 * y
+    expected, before = expected - 2 * y, y.copy()
     overlap = product(x, y, 0.5, -2.0, 3.0)
     np.testing.assert_allclose(y, expected, rtol=0, atol=error)
     assert overlap == pytest.approx(np.vdot(x, expected).real, abs=error * 2**n)
+
+    if n == 16:  # large enough for a gathered pass
+        assert product.can_update
+        y, updated = before, x - 0.25 * before
+        sums = product.updating(updated, y, 0.25, 0.5, -2.0, 3.0)
+        np.testing.assert_allclose(updated, x, rtol=0, atol=error)
+        np.testing.assert_allclose(y, expected, rtol=0, atol=error)
+        wanted = np.vdot(x, expected).real, np.vdot(expected, expected).real
+        assert sums == pytest.approx(wanted, abs=error * 2**n)

@@ -7,7 +7,7 @@ from numba.core.types import Array, Integer
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from fastqm_kernels.simd import AVX512, LINE, REGISTER, address
+from fastqm_kernels.simd import LINE, REGISTER, address
 from fastqm_kernels.simd.vector_type import Vector, broadcast, call_llvm, shuffle, zeros_filling
 
 _REGISTERS = 8
@@ -69,21 +69,27 @@ def add_single_flips(
 ) -> tuple:
     """`result[i] + sum_b fields[b] array[index + (i ^ 2^b)]` over the bits b of a lane number.
 
-    Unless the registers hold a second chunk, each bit reads the source anew: spills cost more.
+    The source is read one register at a time, since 16 registers cannot hold a second chunk.
     """
 
     def emit(context: BaseContext, builder: ir.IRBuilder, sig: Signature, args: tuple) -> ir.Value:
-        total, data = args[0], context.make_array(fields)(context, builder, args[1]).data
+        data = context.make_array(fields)(context, builder, args[1]).data
         pointer = address(context, builder, types.void(array, types.intp), args[2:], result)
-        for bit in range(result.lanes.bit_length() - 1):
-            if not AVX512:
-                _barrier(builder, bit)
-            field = builder.load(builder.gep(data, [ir.IntType(32)(bit)]))
-            field = broadcast(context, builder, field, fields.dtype, result)
-            order = [lane ^ (1 << bit) for lane in range(result.lanes)]
-            flipped = shuffle(builder, builder.load(pointer, align=1), order)
-            total = call_llvm(builder, "fmuladd", field, flipped, total)
-        return total
+        lanes = result.lanes // _REGISTERS
+        register = Vector(result.dtype, lanes)
+        pointer = builder.bitcast(pointer, context.get_value_type(register).as_pointer())
+        bits = range(result.lanes.bit_length() - 1)
+        scalars = [builder.load(builder.gep(data, [ir.IntType(32)(bit)])) for bit in bits]
+        factors = [broadcast(context, builder, one, fields.dtype, register) for one in scalars]
+        sums = _registers(builder, args[0])
+        for k in range(_REGISTERS):
+            _barrier(builder, k)
+            source = builder.load(builder.gep(pointer, [ir.IntType(32)(k)]), align=1)
+            for bit, factor in enumerate(factors):
+                across, within = divmod(1 << bit, lanes)
+                flipped = shuffle(builder, source, [lane ^ within for lane in range(lanes)])
+                sums[k ^ across] = call_llvm(builder, "fmuladd", factor, flipped, sums[k ^ across])
+        return _joined(builder, sums)
 
     return result(result, fields, array, types.intp), emit
 

@@ -40,7 +40,7 @@ from fastqm_kernels.simd.chunks import (
 )
 
 BLOCK = 16
-_AHEAD = 8  # chunks between a prefetch and its use
+AHEAD = 8  # chunks between a prefetch and its use
 _LARGE = 1 << 24
 
 
@@ -48,7 +48,7 @@ class Sweep(NamedTuple):
     """One pass over the vectors, tile by tile."""
 
     offsets: NDArray
-    """Where each chunk of a tile starts, relative to the tile."""
+    """Where each chunk of a tile starts, relative to the tile, and `AHEAD` of the next tile."""
     corners: NDArray
     """Where each tile starts."""
     gathered: bool
@@ -57,7 +57,7 @@ class Sweep(NamedTuple):
     reach: int
     """How far ahead the cached flips look when tiles are read in place."""
     far: int
-    """How many hops, the first in the table, look further than that."""
+    """How many hops, the first in the table, look beyond the level-2 cache."""
     hops: NDArray
     values: NDArray
     """By hop, pick and chunk of the block."""
@@ -80,76 +80,69 @@ def apply_tiles(
     start: int,
     stop: int,
     sweep: Sweep,
-    scratch: tuple[NDArray, NDArray, NDArray],
+    buffer: NDArray | None,
+    scratch: tuple[NDArray, NDArray],
     x: NDArray,
     y: NDArray,
-    a: float,
-    c: float,
-    shift: float,
-) -> float:
-    """Set y = a (H - shift) x + c y on tiles `start:stop` and return x . y over them.
+    factors: tuple[float, float, float, float],
+    wants_square: bool,
+) -> tuple[float, float]:
+    """Set y = a (H - shift) x + c y on tiles `start:stop`; return x . y, and y . y if wanted.
 
-    With c = 0, y may be empty; then only that number is computed. A gathered sweep has only hops
-    and lane hops, takes no shift, and leaves x . y to the sweep that completes y.
+    With c = 0, y may be empty; then only x . y is computed. A gathered sweep has only hops and lane
+    hops, takes no shift, and leaves the sums to the sweep that completes y. As it gathers x, it
+    adds `owed` times y to it.
 
-    `scratch` is the thread's own (allocating it here is slow to compile): room for two tiles if
-    they are gathered, two integers for each hop, and `BLOCK` doubles.
+    The thread brings its own memory, which is slow to compile here: a `buffer` for one tile if they
+    are gathered, and as `scratch` two integers for each hop and `BLOCK` doubles. Each kind of
+    sweep is compiled without the other's branches, which would cost it registers.
     """
-    offsets, corners, gathered, reach, far, hops, values, acts = sweep[:8]
+    offsets, corners, _, reach, far, hops, values, acts = sweep[:8]
     lane_hops, lane_values, fields, signs, energies = sweep[8:]
-    buffer, active, diagonal = scratch
-    source = buffer if gathered else x
+    (active, diagonal), (owed, a, c, shift) = scratch, factors
+    source = x if buffer is None else buffer
     zero = zero_chunk(x)
-    lanes, chunks = width(zero), offsets.size
-    tile = chunks * lanes
+    lanes, chunks = width(zero), offsets.size - AHEAD
     # A large result that is only written need not be read first, nor push x out of the cache.
     past_cache = (c == 0) & (y.size * y.itemsize >= _LARGE) & (y.ctypes.data % LINE == 0)
-    measures = (not gathered) | (y.size == 0)
-    if gathered:
-        half = (start & 1) * tile  # tiles take turns in the two halves of the buffer
-        for j in range(chunks):
-            store(buffer, half + j * lanes, load_like(x, at(corners, start) + at(offsets, j), zero))
 
-    overlap = 0.0
+    overlap = square = 0.0
     for t in range(start, stop):
-        corner, following = at(corners, t), at(corners, t + (t + 1 < stop))
+        corner = at(corners, t)
+        if buffer is not None:
+            _gather(corner, offsets, x, y, owed, buffer)
         for first in range(0, chunks, BLOCK):
             block = corner + at(offsets, first)
             end = far_end = 0  # `active` lists each acting hop's flip and first value
             for h in range(len(hops)):
                 pick = _pick(block, hops, h)
-                active[end], active[end + 1] = at(hops, 3 * h), pick * BLOCK
+                active[np.uintp(end)], active[np.uintp(end + 1)] = at(hops, 3 * h), pick * BLOCK
                 end += 2 * at(acts, pick)
-                far_end = end if h < far else far_end
-            energy = splat(load_lanes(diagonal, 0, BLOCK), -shift)
-            for i in range(signs.size):
-                sign = 1 - 2 * (popcount(block & at(signs, i)) & 1)
-                energy += sign * load_like(energies, i * BLOCK, energy)
-            store(diagonal, 0, energy)
+                if buffer is None:
+                    far_end = end if h < far else far_end
+            if buffer is None:
+                energy = splat(load_lanes(diagonal, 0, BLOCK), -shift)
+                for i in range(signs.size):
+                    sign = 1 - 2 * (popcount(block & at(signs, i)) & 1)
+                    energy += sign * load_like(energies, i * BLOCK, energy)
+                store(diagonal, 0, energy)
 
-            products = fold(zero)
+            products = squares = fold(zero)
             for k in range(BLOCK if chunks > BLOCK else chunks):
-                j = first + k
-                s = corner + at(offsets, j)
-                here = (t & 1) * tile + j * lanes if gathered else s
-
                 # Memory traffic for later chunks overlaps with the arithmetic for this one.
-                later = at(offsets, (j + _AHEAD) & (chunks - 1))
-                soon = (corner if j + _AHEAD < chunks else following) + later
-                prefetch_chunk(x, following + later if gathered else soon + reach)
-                if (y.size > 0) & (not past_cache):
-                    prefetch_chunk(y, soon)
-                for i in range(0, far_end, 2):
-                    prefetch_chunk(x, soon ^ at(active, i))
-
-                if gathered:
-                    store(buffer, here ^ tile, load_like(x, following + s - corner, zero))
-                    result = zero
-                else:
+                if buffer is None:
+                    s = here = block + k * lanes
+                    soon = s + AHEAD * lanes
+                    prefetch_chunk(x, soon + reach)
+                    for i in range(0, far_end, 2):
+                        prefetch_chunk(x, soon ^ at(active, i))
                     varying = load_like(lane_values, _pick(s, lane_hops, np.intp(0)) * lanes, zero)
                     result = (varying + at(diagonal, k)) * load_like(x, s, zero)
                     if fields.size:
                         result = add_single_flips(result, fields, x, s)
+                else:
+                    s, here = corner + at(offsets, first + k), (first + k) * lanes
+                    soon, result = corner + at(offsets, first + k + AHEAD), zero
                 for h in range(1, len(lane_hops)):
                     value, flip = _pick(s, lane_hops, h) * lanes, at(lane_hops, 3 * h)
                     result = add_flipped(result, lane_values, value, source, here ^ flip)
@@ -158,17 +151,36 @@ def apply_tiles(
                     result += scalar * load_like(source, here ^ at(active, i), zero)
 
                 result *= a
-                if c != 0:
-                    result += c * load_like(y, s, zero)
                 if past_cache:
                     store_past_cache(y, s, result)
                 elif y.size:
+                    prefetch_chunk(y, soon)
+                    if c != 0:
+                        result += c * load_like(y, s, zero)
                     store(y, s, result)
-                if measures:
+                if buffer is None or y.size == 0:
                     products += fold(result * load_like(source, here, zero))
-            overlap += total(products)
+                if buffer is None and wants_square:
+                    squares += fold(result * result)
+            overlap, square = overlap + total(products), square + total(squares)
     fence()
-    return overlap
+    return overlap, square
+
+
+@inline
+def _gather(
+    corner: int, offsets: NDArray, x: NDArray, y: NDArray, owed: float, buffer: NDArray
+) -> None:
+    zero = zero_chunk(x)
+    for j in range(offsets.size - AHEAD):
+        s, soon = corner + at(offsets, j), corner + at(offsets, j + AHEAD)
+        prefetch_chunk(x, soon)
+        chunk = load_like(x, s, zero)
+        if owed != 0:
+            prefetch_chunk(y, soon)
+            chunk += owed * load_like(y, s, zero)
+            store(x, s, chunk)
+        store(buffer, j * width(zero), chunk)
 
 
 @inline
