@@ -33,6 +33,11 @@ def largest(x: NDArray) -> float:
     return float(np.maximum(parts.max(initial=0), -parts.min(initial=0)))
 
 
+def random_key(seed: int, draw: int) -> int:
+    """The name of a seed's random vector number `draw`."""
+    return int(np.random.SeedSequence([seed, draw]).generate_state(1, np.uint64)[0])
+
+
 def randomize(x: NDArray, key: int, offset: int = 0) -> None:
     """Fill x with entries `offset` onwards of the endless random vector that `key` names."""
     parts = reals(x)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fastqm.core import _vectors
 from fastqm.core._space import VectorSpace
 
 _SPENT = 1e-13  # a direction this short is rounding: the Krylov space has closed there
@@ -32,8 +33,7 @@ class BlockLanczos:
     def noise(self) -> NDArray:
         rows = self._space.allocate(self.width, self.basis.dtype)
         for row in rows:
-            key = np.random.SeedSequence([self._seed, self._draws]).generate_state(1, np.uint64)[0]
-            self._space.randomize(row, key)
+            self._space.randomize(row, _vectors.random_key(self._seed, self._draws))
             self._draws += 1
         return rows
 

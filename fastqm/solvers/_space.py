@@ -65,9 +65,8 @@ class Space:
 
     def randomize(self, x: NDArray) -> None:
         """Fill x with the next random vector of this seed."""
-        key = np.random.SeedSequence([self.seed, self.draws]).generate_state(1, np.uint64)[0]
+        self.vectors.randomize(x, _vectors.random_key(self.seed, self.draws))
         self.draws += 1
-        self.vectors.randomize(x, key)
 
     def start(self, x: NDArray, guess: NDArray | None) -> None:
         """Fill x with noise, and add as much of a guess at the lowest state as cannot mislead.

@@ -123,9 +123,10 @@ def _gather_stored(
     entries: NDArray, start: int, stop: int, shift: int, values: NDArray, x: NDArray, sums: NDArray
 ) -> None:
     """Like `gather`, for entries and columns that are not yet on their way to the cache."""
+    ahead = min(_COLUMNS_AHEAD, entries.size - stop)
     for i in range(start, stop):
         prefetch(entries, i + _ENTRIES_AHEAD)
-        prefetch(x, entries[np.uintp(min(i + _COLUMNS_AHEAD, entries.size - 1))] >> shift)
+        prefetch(x, entries[np.uintp(i + ahead)] >> shift)
         _add(entries[np.uintp(i)], shift, values, x, sums)
 
 
