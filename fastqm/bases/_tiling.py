@@ -15,7 +15,15 @@ from fastqm.bases._product import Product
 from fastqm.core import _memory, _vectors
 from fastqm.terms._pauli import Masks, on_interleaved, signs
 from fastqm_kernels.simd.chunks import CHUNK
-from fastqm_kernels.spins.tiled import AHEAD, BLOCK, Sweep, apply_tiles
+from fastqm_kernels.spins.tiled import (
+    AHEAD,
+    BLOCK,
+    Flips,
+    Gathered,
+    InPlace,
+    apply_gathered,
+    apply_in_place,
+)
 from fastqm_kernels.threads import parallel
 
 # Sizes are base-2 logarithms of bytes.
@@ -24,7 +32,8 @@ _CACHED = 18  # flips within this distance find their data in the level-2 cache
 _SHARED = 21  # and within this one in the level-3 cache, while every core streams through it
 _TILE = 19  # the largest gathered tile
 _ROW, _LONG_ROW = 9, 10  # the shortest run worth gathering, and one that comes at full speed
-_GRAIN = 17  # the least work for a thread
+_GRAIN = 18  # the least work for a thread
+_SPLIT = 1
 _WORTH_A_PASS = 3  # so many far flips cost about as much as one more pass
 
 _Group = dict[int, float]  # the strings that share a flip, as {sign: value}
@@ -59,16 +68,14 @@ class TiledProduct(Product):
         farthest = self._in_bits(_SHARED)
         self._near = 1 << (farthest if resident else min(near, farthest))
         far = [] if resident else sorted((f for f in groups if f >= self._near), reverse=True)
-        gathered = []
+        self._gathered: list[Gathered] = []
         while far:
             span, flips = self._pack(far)
             far = [flip for flip in far[1:] if flip not in flips]
             if len(flips) >= _WORTH_A_PASS:
-                gathered.append(self._sweep(span, {flip: groups.pop(flip) for flip in flips}, True))
-        span = (1 << min(self._in_bits(_GRAIN), self._bits)) - 1
-        # Scattered rows cost far more to read than to write, so those passes meet c = 0.
-        self._sweeps = [*gathered, self._sweep(span, groups, False)]
-        self.can_update = bool(gathered)
+                self._gathered.append(self._tiles(span, {flip: groups.pop(flip) for flip in flips}))
+        self._in_place = self._stream(groups)
+        self.can_update = bool(self._gathered)
 
     def __call__(self, x: NDArray, y: NDArray, a: float, c: float, shift: float) -> float:
         x, y = _vectors.reals(x), _vectors.reals(y)
@@ -90,11 +97,16 @@ class TiledProduct(Product):
     ) -> tuple[float, float]:
         owed, a, c, shift = map(float, factors)
         overlap = square = 0.0
-        for sweep in self._sweeps:
-            arguments = sweep, x, y, (owed, a, c, shift), wants_square
-            for part in parallel(_run_tiles, sweep.corners.size, *arguments, grain=2):
-                overlap, square = overlap + part[0], square + part[1]
+        # Scattered rows cost far more to read than to write, so those sweeps come first, at c = 0.
+        for sweep in self._gathered:
+            overlap += sum(
+                parallel(_run_tiles, sweep.corners.size, sweep, x, y, owed, a, c, split=_SPLIT)
+            )
             owed, c = 0.0, float(y.size > 0)
+        blocks, grain = -(-x.size // (BLOCK * self._lanes)), (1 << _GRAIN) // (BLOCK * CHUNK)
+        arguments = self._in_place, x, y, a, c, shift, wants_square
+        for part in parallel(_run_blocks, blocks, *arguments, grain=grain, split=_SPLIT):
+            overlap, square = overlap + part[0], square + part[1]
         return overlap, square
 
     def _in_bits(self, log_bytes: int) -> int:
@@ -107,42 +119,57 @@ class TiledProduct(Product):
             if (span | flip).bit_count() <= size:
                 span |= flip
         long_row = (1 << self._in_bits(_LONG_ROW)) - 1
-        while span.bit_count() < (size if long_row & ~span else size - 2):
+        block = (BLOCK * self._lanes - 1).bit_count()
+        while span.bit_count() < (size if long_row & ~span else max(size - 2, block)):
             span |= span + 1  # lengthen the rows
         return span, {flip for flip in far if flip & ~span == 0}
 
-    def _sweep(self, span: int, groups: dict[int, _Group], gathered: bool) -> Sweep:
-        within = self._lanes - 1
-        offsets, next_corner = _subsets(span & ~within), (span + 1) & ~span
-        lanes, block = np.arange(self._lanes), np.resize(offsets, BLOCK)
-        fields = np.zeros(within.bit_length(), self._real)
-        diagonal = groups.get(0, {})
-        energies = _patterns({z: v for z, v in diagonal.items() if not z & within}, block)
-        varying = {z: v for z, v in diagonal.items() if z & within}
-        hops, lane_hops = [], _merge(0, varying or {0: 0.0}, lanes)
-        for flip in sorted(filter(None, groups), reverse=True):
-            group, step = groups[flip], _compress(flip, span) if gathered else flip
-            if flip & within and flip.bit_count() == 1 and list(group) == [0]:
-                fields[flip.bit_length() - 1] = group[0]
-            elif flip & within or any(sign & within for sign in group):
-                lane_hops += _merge(step, group, lanes)
-            else:
-                hops += _merge(step, group, block)
-        values = self._values(hops)
-        return Sweep(
-            offsets=np.append(offsets, np.resize(offsets, AHEAD) + next_corner),
+    def _tiles(self, span: int, groups: dict[int, _Group]) -> Gathered:
+        offsets, next_corner = _subsets(span & -self._lanes), (span + 1) & ~span
+        return Gathered(
+            flips=self._flips(groups, span, offsets[:BLOCK], {}),
+            offsets=np.append(offsets, offsets[:AHEAD] + next_corner),
             corners=_subsets((1 << self._bits) - 1 & ~span),
-            gathered=gathered,
+        )
+
+    def _stream(self, groups: dict[int, _Group]) -> InPlace:
+        within, span = self._lanes - 1, (1 << self._bits) - 1
+        offsets = _subsets(span & (BLOCK - 1) * self._lanes)
+        block, diagonal = np.resize(offsets, BLOCK), groups.pop(0, {})
+        energies = _patterns({z: v for z, v in diagonal.items() if not z & within}, block)
+        fields = np.zeros(within.bit_length(), self._real)
+        for bit in range(fields.size):
+            if list(groups.get(1 << bit, {})) == [0]:
+                fields[bit] = groups.pop(1 << bit)[0]
+        flips = self._flips(groups, span, block, {z: v for z, v in diagonal.items() if z & within})
+        return InPlace(
+            flips=flips,
+            chunks=offsets.size,
             reach=self._near // 2,
-            far=sum(hop.flip >= 1 << self._in_bits(_CACHED) for hop in hops),
+            far=int(np.sum(flips.hops[:, 0] >= 1 << self._in_bits(_CACHED))),
+            fields=fields if fields.any() else fields[:0],
+            signs=np.array(list(energies), np.int64),
+            energies=np.array(list(energies.values()), float).ravel(),
+        )
+
+    def _flips(
+        self, groups: dict[int, _Group], span: int, block: NDArray, varying: _Group
+    ) -> Flips:
+        """The tables of these flips, on the bits `span`, and of a diagonal that varies by lane."""
+        within, lanes = self._lanes - 1, np.arange(self._lanes)
+        hops, lane_hops = [], _merge(0, varying or {0: 0.0}, lanes)
+        for flip, group in sorted(groups.items(), reverse=True):
+            if flip & within or any(sign & within for sign in group):
+                lane_hops += _merge(_compress(flip, span), group, lanes)
+            else:
+                hops += _merge(_compress(flip, span), group, block)
+        values = self._values(hops)
+        return Flips(
             hops=np.array([hop[:3] for hop in hops], np.int64).reshape(-1, 3),
             values=values,
             acts=np.array(values.reshape(-1, BLOCK).any(axis=1), np.int64),
             lane_hops=np.array([hop[:3] for hop in lane_hops], np.int64),
             lane_values=self._values(lane_hops),
-            fields=fields if fields.any() else fields[:0],
-            signs=np.array(list(energies), np.int64),
-            energies=np.array(list(energies.values()), float).ravel(),
         )
 
     def _values(self, hops: list[_Hop]) -> NDArray:
@@ -152,12 +179,16 @@ class TiledProduct(Product):
 
 
 def _run_tiles(
-    start: int, stop: int, sweep: Sweep, x: NDArray, y: NDArray, *options: _Factors | bool
-) -> tuple[float, float]:
-    size = sweep.offsets.size * CHUNK // x.itemsize
-    buffer = _memory.empty(size, x.dtype) if sweep.gathered else None
-    scratch = np.empty(2 * len(sweep.hops), np.int64), np.empty(BLOCK)
-    return apply_tiles(start, stop, sweep, buffer, scratch, x, y, *options)
+    start: int, stop: int, sweep: Gathered, x: NDArray, y: NDArray, *factors: float
+) -> float:
+    buffer = _memory.empty(sweep.offsets.size * CHUNK // x.itemsize, x.dtype)
+    active = np.empty(2 * len(sweep.flips.hops), np.int64)
+    return apply_gathered(start, stop, sweep, buffer, active, x, y, *factors)
+
+
+def _run_blocks(start: int, stop: int, sweep: InPlace, *arguments: object) -> tuple[float, float]:
+    active = np.empty(2 * len(sweep.flips.hops), np.int64)
+    return apply_in_place(start, stop, sweep, np.empty(BLOCK), active, *arguments)
 
 
 def _patterns(group: _Group, places: NDArray) -> dict[int, NDArray]:

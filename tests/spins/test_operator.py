@@ -59,7 +59,7 @@ def test_tiled_and_threaded_passes(n, small_tiles, dtype, monkeypatch):
     x, y = random_vector(rng, 2**n, dtype), random_vector(rng, 2**n, dtype)
     expected = 0.5 * (sum(c * apply_product(f, x, n) for c, f in products) - 3 * x) - 2 * y
     overlap = operator.apply_fused(x, y, 0.5, -2, 3)
-    assert len(operator._products[x.dtype]._sweeps) > 1
+    assert operator._products[x.dtype]._gathered
     assert np.linalg.norm(y - expected) < 100 * np.finfo(dtype).eps
     assert overlap == pytest.approx(np.vdot(x, expected).real, abs=100 * float(np.finfo(dtype).eps))
 

@@ -44,20 +44,9 @@ AHEAD = 8  # chunks between a prefetch and its use
 _LARGE = 1 << 24
 
 
-class Sweep(NamedTuple):
-    """One pass over the vectors, tile by tile."""
+class Flips(NamedTuple):
+    """The hops that one sweep over the vectors applies."""
 
-    offsets: NDArray
-    """Where each chunk of a tile starts, relative to the tile, and `AHEAD` of the next tile."""
-    corners: NDArray
-    """Where each tile starts."""
-    gathered: bool
-    """Whether a tile is copied into a buffer, to which the flips then refer. Its rows lie a power
-    of two apart in the vector, where they would evict each other from the cache."""
-    reach: int
-    """How far ahead the cached flips look when tiles are read in place."""
-    far: int
-    """How many hops, the first in the table, look beyond the level-2 cache."""
     hops: NDArray
     values: NDArray
     """By hop, pick and chunk of the block."""
@@ -67,6 +56,31 @@ class Sweep(NamedTuple):
     """The first flips nothing: it is the part of the diagonal that varies within a chunk."""
     lane_values: NDArray
     """By lane hop, pick and lane."""
+
+
+class Gathered(NamedTuple):
+    """A sweep that copies each tile into a buffer, to which the flips then refer.
+
+    In the vector a tile's rows lie a power of two apart, and would evict each other from the cache.
+    """
+
+    flips: Flips
+    offsets: NDArray
+    """Where each chunk of a tile starts, relative to the tile, and `AHEAD` of the next tile."""
+    corners: NDArray
+    """Where each tile starts."""
+
+
+class InPlace(NamedTuple):
+    """The last sweep, which streams through the vectors in order."""
+
+    flips: Flips
+    chunks: int
+    """Those in a block: `BLOCK`, unless the whole vector has fewer."""
+    reach: int
+    """How far ahead the cached flips look."""
+    far: int
+    """How many hops, the first in the table, look beyond the level-2 cache."""
     fields: NDArray
     """The transverse field on each bit within a chunk, which needs no table; or empty."""
     signs: NDArray
@@ -76,95 +90,132 @@ class Sweep(NamedTuple):
 
 
 @kernel
-def apply_tiles(
+def apply_gathered(
     start: int,
     stop: int,
-    sweep: Sweep,
-    buffer: NDArray | None,
-    scratch: tuple[NDArray, NDArray],
+    sweep: Gathered,
+    buffer: NDArray,
+    active: NDArray,
     x: NDArray,
     y: NDArray,
-    factors: tuple[float, float, float, float],
-    wants_square: bool,
-) -> tuple[float, float]:
-    """Set y = a (H - shift) x + c y on tiles `start:stop`; return x . y, and y . y if wanted.
+    owed: float,
+    a: float,
+    c: float,
+) -> float:
+    """On tiles `start:stop`, add `owed` times y to x, and then set y = a H x + c y.
 
-    With c = 0, y may be empty; then only x . y is computed. A gathered sweep has only hops and lane
-    hops, takes no shift, and leaves the sums to the sweep that completes y. As it gathers x, it
-    adds `owed` times y to it.
-
-    The thread brings its own memory, which is slow to compile here: a `buffer` for one tile if they
-    are gathered, and as `scratch` two integers for each hop and `BLOCK` doubles. Each kind of
-    sweep is compiled without the other's branches, which would cost it registers.
+    If y is empty, return x . a H x instead. The thread brings its own memory, which is slow to
+    compile here: a `buffer` for one tile, and as `active` two integers for each hop.
     """
-    offsets, corners, _, reach, far, hops, values, acts = sweep[:8]
-    lane_hops, lane_values, fields, signs, energies = sweep[8:]
-    (active, diagonal), (owed, a, c, shift) = scratch, factors
-    source = x if buffer is None else buffer
-    zero = zero_chunk(x)
-    lanes, chunks = width(zero), offsets.size - AHEAD
-    # A large result that is only written need not be read first, nor push x out of the cache.
-    past_cache = (c == 0) & (y.size * y.itemsize >= _LARGE) & (y.ctypes.data % LINE == 0)
-
-    overlap = square = 0.0
+    (hops, values, acts, lane_hops, lane_values), offsets, corners = sweep
+    zero, past_cache, overlap = zero_chunk(x), _skips_cache(y, c), 0.0
+    lanes = width(zero)
     for t in range(start, stop):
         corner = at(corners, t)
-        if buffer is not None:
-            _gather(corner, offsets, x, y, owed, buffer)
-        for first in range(0, chunks, BLOCK):
-            block = corner + at(offsets, first)
-            end = far_end = 0  # `active` lists each acting hop's flip and first value
+        _gather(corner, offsets, x, y, owed, buffer)
+        for b in range((offsets.size - AHEAD) // BLOCK):
+            first, end, products = b * BLOCK, 0, fold(zero)
             for h in range(len(hops)):
-                pick = _pick(block, hops, h)
+                pick = _pick(corner + at(offsets, first), hops, h)
                 active[np.uintp(end)], active[np.uintp(end + 1)] = at(hops, 3 * h), pick * BLOCK
                 end += 2 * at(acts, pick)
-                if buffer is None:
-                    far_end = end if h < far else far_end
-            if buffer is None:
-                energy = splat(load_lanes(diagonal, 0, BLOCK), -shift)
-                for i in range(signs.size):
-                    sign = 1 - 2 * (popcount(block & at(signs, i)) & 1)
-                    energy += sign * load_like(energies, i * BLOCK, energy)
-                store(diagonal, 0, energy)
-
-            products = squares = fold(zero)
-            for k in range(BLOCK if chunks > BLOCK else chunks):
-                # Memory traffic for later chunks overlaps with the arithmetic for this one.
-                if buffer is None:
-                    s = here = block + k * lanes
-                    soon = s + AHEAD * lanes
-                    prefetch_chunk(x, soon + reach)
-                    for i in range(0, far_end, 2):
-                        prefetch_chunk(x, soon ^ at(active, i))
-                    varying = load_like(lane_values, _pick(s, lane_hops, np.intp(0)) * lanes, zero)
-                    result = (varying + at(diagonal, k)) * load_like(x, s, zero)
-                    if fields.size:
-                        result = add_single_flips(result, fields, x, s)
-                else:
-                    s, here = corner + at(offsets, first + k), (first + k) * lanes
-                    soon, result = corner + at(offsets, first + k + AHEAD), zero
+            for k in range(BLOCK):
+                s, here, result = corner + at(offsets, first + k), (first + k) * lanes, zero
                 for h in range(1, len(lane_hops)):
                     value, flip = _pick(s, lane_hops, h) * lanes, at(lane_hops, 3 * h)
-                    result = add_flipped(result, lane_values, value, source, here ^ flip)
+                    result = add_flipped(result, lane_values, value, buffer, here ^ flip)
                 for i in range(0, end, 2):
                     scalar = at(values, at(active, i + 1) + k)
-                    result += scalar * load_like(source, here ^ at(active, i), zero)
-
+                    result += scalar * load_like(buffer, here ^ at(active, i), zero)
                 result *= a
                 if past_cache:
                     store_past_cache(y, s, result)
                 elif y.size:
-                    prefetch_chunk(y, soon)
+                    prefetch_chunk(y, corner + at(offsets, first + k + AHEAD))
                     if c != 0:
                         result += c * load_like(y, s, zero)
                     store(y, s, result)
-                if buffer is None or y.size == 0:
-                    products += fold(result * load_like(source, here, zero))
-                if buffer is None and wants_square:
-                    squares += fold(result * result)
-            overlap, square = overlap + total(products), square + total(squares)
+                else:
+                    products += fold(result * load_like(buffer, here, zero))
+            overlap += total(products)
+    fence()
+    return overlap
+
+
+@kernel
+def apply_in_place(
+    start: int,
+    stop: int,
+    sweep: InPlace,
+    diagonal: NDArray,
+    active: NDArray,
+    x: NDArray,
+    y: NDArray,
+    a: float,
+    c: float,
+    shift: float,
+    wants_square: bool,
+) -> tuple[float, float]:
+    """Set y = a (H - shift) x + c y on blocks `start:stop`; return x . y, and y . y if wanted.
+
+    With c = 0, y may be empty; then only x . y is computed. The thread brings `BLOCK` doubles as
+    `diagonal`, and `active` as above.
+    """
+    (hops, values, acts, lane_hops, lane_values), chunks, reach, far = sweep[:4]
+    fields, signs, energies = sweep[4:]
+    zero, past_cache, overlap, square = zero_chunk(x), _skips_cache(y, c), 0.0, 0.0
+    lanes = width(zero)
+    for b in range(start, stop):
+        block, end, far_end = b * BLOCK * lanes, 0, 0
+        for h in range(len(hops)):
+            pick = _pick(block, hops, h)
+            active[np.uintp(end)], active[np.uintp(end + 1)] = at(hops, 3 * h), pick * BLOCK
+            end += 2 * at(acts, pick)
+            far_end = end if h < far else far_end
+        energy = splat(load_lanes(diagonal, 0, BLOCK), -shift)
+        for i in range(signs.size):
+            sign = 1 - 2 * (popcount(block & at(signs, i)) & 1)
+            energy += sign * load_like(energies, i * BLOCK, energy)
+        store(diagonal, 0, energy)
+
+        products = squares = fold(zero)
+        for k in range(chunks):
+            # Memory traffic for later chunks overlaps with the arithmetic for this one.
+            s = block + k * lanes
+            soon = s + AHEAD * lanes
+            prefetch_chunk(x, soon + reach)
+            for i in range(0, far_end, 2):
+                prefetch_chunk(x, soon ^ at(active, i))
+            varying = load_like(lane_values, _pick(s, lane_hops, np.intp(0)) * lanes, zero)
+            result = (varying + at(diagonal, k)) * load_like(x, s, zero)
+            if fields.size:
+                result = add_single_flips(result, fields, x, s)
+            for h in range(1, len(lane_hops)):
+                value, flip = _pick(s, lane_hops, h) * lanes, at(lane_hops, 3 * h)
+                result = add_flipped(result, lane_values, value, x, s ^ flip)
+            for i in range(0, end, 2):
+                scalar = at(values, at(active, i + 1) + k)
+                result += scalar * load_like(x, s ^ at(active, i), zero)
+            result *= a
+            if past_cache:
+                store_past_cache(y, s, result)
+            elif y.size:
+                prefetch_chunk(y, soon)
+                if c != 0:
+                    result += c * load_like(y, s, zero)
+                store(y, s, result)
+            products += fold(result * load_like(x, s, zero))
+            if wants_square:
+                squares += fold(result * result)
+        overlap, square = overlap + total(products), square + total(squares)
     fence()
     return overlap, square
+
+
+@inline
+def _skips_cache(y: NDArray, c: float) -> bool:
+    """A large result that is only written need not be read first, nor push x out of the cache."""
+    return (c == 0) & (y.size * y.itemsize >= _LARGE) & (y.ctypes.data % LINE == 0)
 
 
 @inline
