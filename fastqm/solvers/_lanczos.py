@@ -1,6 +1,7 @@
 """Lanczos in as few vectors as there can be: the method that always applies."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 
 from fastqm.core import _progress
@@ -89,7 +90,8 @@ def stepping(
         def proceed(energy: float, residual: float, left: int | None) -> bool:
             energy, residual = energy * problem.unit, residual * problem.unit
             bar.total = None if left is None else bar.n + 1 + left  # from which it tells the time
-            bar.set_postfix_str(f"E={energy:.10g}, residual {residual:.0e}", refresh=False)
+            if math.isfinite(energy):  # there is none before the first step
+                bar.set_postfix_str(f"E={energy:.10g}, residual {residual:.0e}", refresh=False)
             bar.update()
             return space.matvecs < problem.max_matvecs
 

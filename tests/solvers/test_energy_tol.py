@@ -81,5 +81,8 @@ def test_progress_tells_the_time_left(k, capsys, monkeypatch):
         tqdm.tqdm, "update", lambda bar, n=1: (setattr(bar, "n", bar.n + n), bar.refresh())
     )
     matvecs = fq.eigensolve(fq.ising(12, 1), k, progress=True, max_memory="2MiB").matvecs
-    totals = [int(total) for total in re.findall(r"\d+/(\d+) \[\d+:\d+<", capsys.readouterr().err)]
+    shown = capsys.readouterr().err
+    totals = [int(total) for total in re.findall(r"\d+/(\d+) \[\d+:\d+<", shown)]
+    assert "E=-" in shown
+    assert "nan" not in shown
     assert 0.5 * matvecs < np.median(totals) < 1.5 * matvecs
