@@ -33,7 +33,6 @@ _SHARED = 21  # and within this one in the level-3 cache, while every core strea
 _TILE = 19  # the largest gathered tile
 _ROW, _LONG_ROW = 9, 10  # the shortest run worth gathering, and one that comes at full speed
 _GRAIN = 18  # the least work for a thread
-_SPLIT = 1
 _WORTH_A_PASS = 3  # so many far flips cost about as much as one more pass
 
 _Group = dict[int, float]  # the strings that share a flip, as {sign: value}
@@ -99,13 +98,11 @@ class TiledProduct(Product):
         overlap = square = 0.0
         # Scattered rows cost far more to read than to write, so those sweeps come first, at c = 0.
         for sweep in self._gathered:
-            overlap += sum(
-                parallel(_run_tiles, sweep.corners.size, sweep, x, y, owed, a, c, split=_SPLIT)
-            )
+            overlap += sum(parallel(_run_tiles, sweep.corners.size, sweep, x, y, owed, a, c))
             owed, c = 0.0, float(y.size > 0)
         blocks, grain = -(-x.size // (BLOCK * self._lanes)), (1 << _GRAIN) // (BLOCK * CHUNK)
         arguments = self._in_place, x, y, a, c, shift, wants_square
-        for part in parallel(_run_blocks, blocks, *arguments, grain=grain, split=_SPLIT):
+        for part in parallel(_run_blocks, blocks, *arguments, grain=grain):
             overlap, square = overlap + part[0], square + part[1]
         return overlap, square
 
