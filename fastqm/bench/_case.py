@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
 Job = Callable[[], ArrayLike]
@@ -42,13 +43,14 @@ class Case:
 def best_time(job: Job, seconds: float = 1.0) -> tuple[float, NDArray]:
     """The shortest time of `job` over repeats that fill `seconds`, and its first answer.
 
-    The first call may compile or load code, so it counts only if it is too long for that to matter.
+    The first call counts only if it compiled nothing, and is too long for loading code to matter.
     """
-    start = time.perf_counter()
-    answer = job()
-    first = time.perf_counter() - start
+    with event.install_recorder("numba:compile") as compiled:
+        start = time.perf_counter()
+        answer = job()
+        first = time.perf_counter() - start
     kept = np.array(answer)
-    times = [first] if first > 10 * seconds else []
+    times = [first] if first > 10 * seconds and not compiled.buffer else []
     while sum(times) < seconds:
         start = time.perf_counter()
         job()
