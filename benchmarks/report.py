@@ -1,6 +1,6 @@
 """Measure, and rewrite the tables and the plot of docs/performance.md.
 
-    python benchmarks/report.py                   all but the records: about 20 minutes
+    python benchmarks/report.py                   all but the records: about 25 minutes
     python benchmarks/report.py chains records    only these; records take hours and 19 GiB
     python benchmarks/report.py --only "n=26"     only the cases with this in their topic or name
     python benchmarks/report.py a.json b.json     measure nothing; take saved `fastqm bench` files

@@ -2,12 +2,20 @@ import json
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from fastqm.bench import _instructions, _machine, _run
-from fastqm.bench._case import Case, Rival
+from fastqm.bench._case import Case, Rival, best_time
 from fastqm.cli import main
 from fastqm.core import _memory
+
+
+@pytest.mark.parametrize(("compiles", "expected"), [(False, 1), (True, 2)])
+def test_a_long_first_call_counts_unless_it_compiled(compiles, expected):
+    calls, one = [], numba.njit(lambda: 1) if compiles else lambda: 1
+    best_time(lambda: calls.append(one()) or sum(range(10_000)), seconds=1e-9)
+    assert len(calls) == expected
 
 
 def test_a_run_reports_machine_results_and_capacity(tmp_path, capsys):
