@@ -10,6 +10,9 @@ The index advances a chunk at a time, and `BLOCK` chunks make a block. A hop tha
 within a chunk alone is picked once for a block: its value is a number for each chunk, and if these
 all vanish it is dropped. A *lane hop* has a chunk for each value. A complex vector is a real one
 with one more bit.
+
+Both kernels spell out the loops over hops and the store of a chunk, and must change together. As
+shared inline helpers, these make a product up to four times slower.
 """
 
 from typing import NamedTuple
